@@ -1,0 +1,49 @@
+"""Size link rates and buffers from measured, heavy-tailed traffic.
+
+Each command has a function of the same name here. They load on first use, so importing is quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from heavyfit.errors import InputError
+from heavyfit.version import VERSION as __version__  # noqa: N811
+
+if TYPE_CHECKING:
+    from heavyfit.api.links import analyze
+    from heavyfit.api.models import fit, predict, sample, size
+    from heavyfit.api.traces import inspect, replay, tail
+    from heavyfit.pipelines.commands import demo, run
+
+_HOMES = {
+    "api.links": ("analyze",),
+    "api.models": ("fit", "predict", "sample", "size"),
+    "api.traces": ("inspect", "replay", "tail"),
+    "pipelines.commands": ("demo", "run"),
+}
+
+__all__ = [
+    "InputError",
+    "__version__",
+    "analyze",
+    "demo",
+    "fit",
+    "inspect",
+    "predict",
+    "replay",
+    "run",
+    "sample",
+    "size",
+    "tail",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"heavyfit.{module}"), name)
+    raise AttributeError(f"module 'heavyfit' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,133 @@
+"""The inner loops of the single queue. Each lane is one (rate, buffer) pair.
+
+A state array has the rows named below and a column a lane, padded to a multiple of `WIDTH`.
+"""
+
+import numpy as np
+
+from heavyfit.arrays import Floats, compiled
+from heavyfit.simulation.lanes import if_above, load, store
+
+RATE, BUFFER = 0, 1
+# AREA is twice the integral of the backlog. LOSING is 1 once the busy period has been counted.
+BACKLOG, LOST, AREA, LOSSES, LOSING = 2, 3, 4, 5, 6
+# The same for an unlimited buffer, of which BUFFER is a level.
+UNLIMITED, ABOVE, CROSSINGS, CROSSED = 7, 8, 9, 10
+ROWS = 11
+
+
+@compiled
+def run_packets(gap: Floats, jump: Floats, state: Floats, first: int) -> None:
+    """Advance the lanes from `first` through arrivals with jumps alone, without a division."""
+    rate, limit = load(state[RATE], first), load(state[BUFFER], first)
+    slowness = 1.0 / rate
+    backlog, lost = load(state[BACKLOG], first), load(state[LOST], first)
+    losses, losing = load(state[LOSSES], first), load(state[LOSING], first)
+    squares = 0.0 * rate
+    for i in range(gap.size):
+        offered = backlog + jump[i]
+        start = min(offered, limit)
+        backlog = max(start - rate * gap[i], 0.0)
+        lost += offered - start
+        squares += (start - backlog) * (start + backlog)
+        marked = if_above(offered, limit, 1.0, losing)
+        losses += marked - losing
+        losing = if_above(backlog, 0.0, marked, 0.0)
+    store(state[BACKLOG], first, backlog)
+    store(state[LOST], first, lost)
+    store(state[AREA], first, load(state[AREA], first) + squares * slowness)
+    store(state[LOSSES], first, losses)
+    store(state[LOSING], first, losing)
+
+    backlog, above = load(state[UNLIMITED], first), 0.0 * rate
+    crossings, crossed = load(state[CROSSINGS], first), load(state[CROSSED], first)
+    for i in range(gap.size):
+        start, served = backlog + jump[i], rate * gap[i]
+        backlog = max(start - served, 0.0)
+        above += min(max(start - limit, 0.0), served)
+        marked = if_above(start, limit, 1.0, crossed)
+        crossings += marked - crossed
+        crossed = if_above(backlog, 0.0, marked, 0.0)
+    store(state[UNLIMITED], first, backlog)
+    store(state[ABOVE], first, load(state[ABOVE], first) + above * slowness)
+    store(state[CROSSINGS], first, crossings)
+    store(state[CROSSED], first, crossed)
+
+
+@compiled
+def run_fluid(gap: Floats, jump: Floats, flow: Floats, state: Floats, first: int) -> None:
+    """Advance the lanes from `first` through any arrivals."""
+    rate, limit = load(state[RATE], first), load(state[BUFFER], first)
+    backlog, lost = load(state[BACKLOG], first), load(state[LOST], first)
+    losses, losing = load(state[LOSSES], first), load(state[LOSING], first)
+    area, above = load(state[AREA], first), load(state[ABOVE], first)
+    unlimited = load(state[UNLIMITED], first)
+    crossings, crossed = load(state[CROSSINGS], first), load(state[CROSSED], first)
+    for i in range(gap.size):
+        change = flow[i] - rate * gap[i]
+        slowness = gap[i] / max(max(change, 0.0 - change), 1e-100)
+        offered = backlog + jump[i]
+        start = min(offered, limit)
+        reached = start + change
+        capped = min(reached, limit)
+        backlog = max(capped, 0.0)
+        spilt = (offered - start) + (reached - capped)
+        lost += spilt
+        fall = start - backlog
+        area += max(fall, 0.0 - fall) * slowness * fall + 2.0 * gap[i] * backlog
+        marked = if_above(spilt, 0.0, 1.0, losing)
+        losses += marked - losing
+        losing = if_above(reached, 0.0, marked, 0.0)
+
+        start = unlimited + jump[i]
+        unlimited = max(start + change, 0.0)
+        excess = max(max(start, unlimited) - limit, 0.0)
+        above += min(excess * slowness, gap[i])
+        marked = if_above(excess, 0.0, 1.0, crossed)
+        crossings += marked - crossed
+        crossed = if_above(unlimited, 0.0, marked, 0.0)
+    store(state[BACKLOG], first, backlog)
+    store(state[LOST], first, lost)
+    store(state[AREA], first, area)
+    store(state[LOSSES], first, losses)
+    store(state[LOSING], first, losing)
+    store(state[UNLIMITED], first, unlimited)
+    store(state[ABOVE], first, above)
+    store(state[CROSSINGS], first, crossings)
+    store(state[CROSSED], first, crossed)
+
+
+@compiled
+def run_losses(gap: Floats, jump: Floats, flow: Floats, state: Floats, first: int) -> None:
+    """Advance the backlog and the loss alone, for searches that ask nothing else."""
+    rate, limit = load(state[RATE], first), load(state[BUFFER], first)
+    backlog, lost = load(state[BACKLOG], first), load(state[LOST], first)
+    for i in range(gap.size):
+        offered = backlog + jump[i]
+        start = min(offered, limit)
+        reached = start + (flow[i] - rate * gap[i])
+        capped = min(reached, limit)
+        lost += (offered - start) + (reached - capped)
+        backlog = max(capped, 0.0)
+    store(state[BACKLOG], first, backlog)
+    store(state[LOST], first, lost)
+
+
+@compiled
+def busy_periods(gap: Floats, jump: Floats, flow: Floats, rate: float) -> Floats:
+    """A row (start, end, peak backlog) for each busy period of an unlimited buffer."""
+    periods = np.empty((gap.size, 3))
+    count, backlog, peak, clock, began = 0, 0.0, 0.0, 0.0, 0.0
+    for i in range(gap.size):
+        if backlog == 0.0:
+            began = clock
+        start = backlog + jump[i]
+        change = flow[i] - rate * gap[i]
+        backlog = max(start + change, 0.0)
+        peak = max(peak, start, backlog)
+        if peak > 0.0 and (backlog == 0.0 or i == gap.size - 1):
+            lasted = gap[i] * start / -change if backlog == 0.0 else gap[i]
+            periods[count, 0], periods[count, 1], periods[count, 2] = began, clock + lasted, peak
+            count, peak = count + 1, 0.0
+        clock += gap[i]
+    return periods[:count].copy()

@@ -1,0 +1,1 @@
+"""Files in, one checked, time-ordered `Trace` out."""

@@ -1,0 +1,77 @@
+"""From what the user named to the files that it stands for."""
+
+import fnmatch
+import glob
+import os
+from dataclasses import dataclass, field
+from pathlib import Path, PurePosixPath
+
+import pyarrow as pa
+from pyarrow import fs
+
+from heavyfit.errors import InputError
+
+
+@dataclass(frozen=True)
+class File:
+    system: fs.FileSystem = field(repr=False)
+    path: str
+    size: int
+    modified_ns: int | None
+    partition: dict[str, str]
+    """The `key=value` folders above the file."""
+
+    @property
+    def name(self) -> str:
+        return PurePosixPath(self.path).name
+
+    def open(self) -> pa.NativeFile:
+        try:
+            return self.system.open_input_file(self.path)
+        except PermissionError as error:
+            raise InputError(f"{self.path} may not be read. Check its permissions.") from error
+
+
+def find_files(location: str | os.PathLike[str]) -> list[File]:
+    """The files of a path, folder, glob or URL. In folders, `.hidden` and `_meta` do not count."""
+    text = os.fspath(location)
+    system, matches = _remote(text) if "://" in text else _local(text)
+    files = []
+    for match in system.get_file_info(matches):
+        if match.type == fs.FileType.File:
+            files.append(_file(system, match))
+        elif match.type == fs.FileType.Directory:
+            for inside in system.get_file_info(fs.FileSelector(match.path, recursive=True)):
+                parts = PurePosixPath(inside.path).relative_to(match.path).parts
+                if inside.is_file and not any(part.startswith((".", "_")) for part in parts):
+                    files.append(_file(system, inside))
+    if not files:
+        raise InputError(f"no file found at {text}. Give a file, a folder or a quoted glob.")
+    return sorted(files, key=lambda file: file.path)
+
+
+def _local(text: str) -> tuple[fs.FileSystem, list[str]]:
+    path = Path(text).expanduser()
+    # A name that exists is itself, even if it holds a bracket or a star.
+    found = [str(path)] if path.exists() else glob.glob(str(path), recursive=True)  # noqa: PTH207
+    return fs.LocalFileSystem(), [Path(name).absolute().as_posix() for name in found]
+
+
+def _remote(url: str) -> tuple[fs.FileSystem, list[str]]:
+    try:
+        system, path = fs.FileSystem.from_uri(url)
+    except (pa.ArrowException, ValueError) as error:
+        raise InputError(f"cannot open {url}: {error}") from error
+    if "*" not in path:
+        return system, [path]
+    folder = path.partition("*")[0].rpartition("/")[0]
+    listed = system.get_file_info(fs.FileSelector(folder, recursive=True, allow_not_found=True))
+    return system, [
+        info.path for info in listed if info.is_file and fnmatch.fnmatch(info.path, path)
+    ]
+
+
+def _file(system: fs.FileSystem, info: fs.FileInfo) -> File:
+    folders = PurePosixPath(info.path).parts[:-1]
+    partition = {key: value for key, _, value in (part.partition("=") for part in folders) if value}
+    return File(system, info.path, info.size, info.mtime_ns, partition)

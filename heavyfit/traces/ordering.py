@@ -1,0 +1,82 @@
+"""Sorting records by time, on disk where they do not fit in memory."""
+
+import tempfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+_MERGE_ROWS = 16_384
+
+
+def by_time(tables: Iterable[pa.Table]) -> pa.Table:
+    """The tables as one, in order of time. Ties keep their order."""
+    table = pa.concat_tables(tables, promote_options="default").combine_chunks()
+    time = table["time"].to_numpy()
+    if np.all(time[1:] >= time[:-1]):
+        return table
+    return table.take(np.argsort(time, kind="stable"))
+
+
+def regrouped(tables: Iterable[pa.Table], rows: int) -> Iterator[pa.Table]:
+    """The same records in tables of at least `rows`, apart from the last."""
+    held: list[pa.Table] = []
+    for table in tables:
+        held.append(table)
+        if sum(map(len, held)) >= rows:
+            yield pa.concat_tables(held, promote_options="default")
+            held = []
+    if held:
+        yield pa.concat_tables(held, promote_options="default")
+
+
+class SortedOnDisk:
+    """An external merge sort. Its scratch folder lives as long as it does."""
+
+    def __init__(self, tables: Iterable[pa.Table], *, rows_in_memory: int) -> None:
+        self._folder = tempfile.TemporaryDirectory(prefix="heavyfit-")
+        runs = [
+            self._write(f"run{number}", by_time([table]))
+            for number, table in enumerate(regrouped(tables, rows_in_memory))
+        ]
+        merged = regrouped(_merge([_read(run) for run in runs]), rows_in_memory // 4)
+        self._parts = [self._write(f"part{number}", table) for number, table in enumerate(merged)]
+        for run in runs:
+            run.unlink()
+
+    def __iter__(self) -> Iterator[pa.Table]:
+        for part in self._parts:
+            yield pa.concat_tables(_read(part)).combine_chunks()
+
+    def __del__(self) -> None:
+        self._folder.cleanup()
+
+    def _write(self, name: str, table: pa.Table) -> Path:
+        path = Path(self._folder.name, name)
+        with pa.OSFile(str(path), "wb") as sink, pa.ipc.new_stream(sink, table.schema) as writer:
+            writer.write_table(table, max_chunksize=_MERGE_ROWS)
+        return path
+
+
+def _read(path: Path) -> Iterator[pa.Table]:
+    with pa.OSFile(str(path)) as source:
+        for batch in pa.ipc.open_stream(source):
+            yield pa.Table.from_batches([batch])
+
+
+def _merge(runs: list[Iterator[pa.Table]]) -> Iterator[pa.Table]:
+    heads = {number: next(run) for number, run in enumerate(runs)}
+    while heads:
+        # No run can still bring a record before the earliest end of what is held.
+        safe = min(head["time"][-1].as_py() for head in heads.values())
+        ready = []
+        for number, head in list(heads.items()):
+            count = int(np.searchsorted(head["time"].to_numpy(), safe, "right"))
+            ready.append(head[:count])
+            rest = head[count:] if count < len(head) else next(runs[number], None)
+            if rest is None:
+                del heads[number]
+            else:
+                heads[number] = rest
+        yield by_time(ready)

@@ -1,0 +1,119 @@
+"""Packets and sessions gathered into flows, and into each source's on and off periods."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from heavyfit.arrays import Flags, Floats, Ints
+from heavyfit.traces.trace import Trace, column
+
+_LEAST_GAPS = 20
+
+
+@dataclass(frozen=True)
+class Periods:
+    """Stretches of activity, ordered by owner and then by start."""
+
+    owner: Ints
+    start: Floats
+    duration: Floats
+    size: Floats
+    cut: Flags
+    """Whether an edge of the capture may have shortened the period."""
+
+    def __len__(self) -> int:
+        return self.start.size
+
+    def __getitem__(self, chosen: Flags | Ints) -> "Periods":
+        return Periods(**{name: values[chosen] for name, values in vars(self).items()})
+
+    def silences(self) -> Floats:
+        """The off periods between an owner's on periods."""
+        gaps = self.start[1:] - (self.start + self.duration)[:-1]
+        return np.maximum(gaps[self.owner[1:] == self.owner[:-1]], 0.0)
+
+
+def clock_step(trace: Trace) -> float:
+    """The finest time that the trace resolves: a series' slot, or the tick of the clock."""
+    if trace.kind == "series":
+        return float(np.median(column(trace.head, "duration")))
+    steps = np.diff(column(trace.head, "time"))
+    steps = steps[steps > 0]
+    return float(np.quantile(steps, 0.001, method="lower")) if _ticks(steps) else 0.0
+
+
+def _ticks(steps: Floats) -> bool:
+    """Whether the short steps are whole multiples of the shortest."""
+    if steps.size < _LEAST_GAPS:
+        return False
+    multiples = steps / np.quantile(steps, 0.001, method="lower")
+    short = multiples[multiples < 10.5]
+    return short.size >= _LEAST_GAPS and np.mean(np.abs(short - short.round()) < 0.1) > 0.9
+
+
+def idle_gap(trace: Trace) -> float:
+    """The silence that ends a flow or an on period.
+
+    Sessions say themselves when they end. For packets it is the cut that best parts the
+    logarithms of each source's gaps into two groups (Otsu's rule).
+    """
+    if trace.idle_gap is not None:
+        return trace.idle_gap
+    if trace.kind != "packets":
+        return 0.0
+    owner = codes(trace.head, "source")
+    order = np.argsort(owner, kind="stable")
+    gaps = np.diff(column(trace.head, "time")[order])[np.diff(owner[order]) == 0]
+    logs = np.sort(np.log(gaps[gaps > 0]))
+    if logs.size < _LEAST_GAPS:
+        return float(gaps.max(initial=0.0))
+    below = np.arange(1, logs.size)
+    centred = np.cumsum(logs - logs.mean())[:-1]
+    cut = int(np.argmax(centred**2 / (below * (logs.size - below))))
+    return float(f"{np.exp(logs[cut : cut + 2].mean()):.2g}")
+
+
+def on_periods(trace: Trace) -> Periods:
+    """When each source sends. Without a `source` column the whole trace is one source."""
+    return _gather(trace, codes(trace.head, "source"), idle_gap(trace))
+
+
+def sessions(trace: Trace) -> Periods:
+    """The trace's own sessions, or its packets gathered into flows."""
+    if trace.kind == "packets":
+        return _gather(trace, codes(trace.head, "flow"), idle_gap(trace))
+    start, duration = column(trace.head, "time"), column(trace.head, "duration")
+    cut = _at_edge(start, start.min()) | _at_edge(start + duration, (start + duration).max())
+    owner = np.arange(start.size)
+    return Periods(owner, start, duration, column(trace.head, "bytes"), cut & (duration > 0))
+
+
+def codes(table: pa.Table, name: str) -> Ints:
+    """A small number for each distinct value of a column, or zeros if there is no such column."""
+    if name not in table.schema.names:
+        return np.zeros(len(table), dtype=np.int32)
+    encoded = table[name].combine_chunks().dictionary_encode(null_encoding="encode")
+    return np.asarray(encoded.indices.to_numpy())
+
+
+def _at_edge(times: Floats, edge: float) -> Flags:
+    """Some session has to be first and last; only a crowd there shows that the edge cut them."""
+    touching = np.abs(times - edge) <= 1e-7 * np.ptp(times)
+    usual = times.size / np.unique(times).size
+    return touching if touching.sum() >= 3 * usual else np.zeros(times.size, dtype=bool)
+
+
+def _gather(trace: Trace, owner: Ints, gap: float) -> Periods:
+    import pandas as pd
+
+    order = np.argsort(owner, kind="stable")
+    owner, start = owner[order], column(trace.head, "time")[order]
+    end = start if trace.kind == "packets" else start + column(trace.head, "duration")[order]
+    busy_until = pd.Series(end).groupby(owner).cummax().to_numpy()
+    silent = start[1:] - busy_until[:-1] > gap + 4 * np.spacing(np.abs(end).max())
+    firsts = np.flatnonzero(np.concatenate([[True], silent | (owner[1:] != owner[:-1])]))
+    begins, ends = start[firsts], np.maximum.reduceat(end, firsts)
+    size = np.add.reduceat(column(trace.head, "bytes")[order], firsts)
+    cut = (begins < start.min() + gap) | (ends > end.max() - gap)
+    return Periods(owner[firsts], begins, ends - begins, size, cut)

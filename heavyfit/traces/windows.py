@@ -1,0 +1,70 @@
+"""A stretch of a trace, and how its times are named."""
+
+from datetime import UTC, datetime
+
+import numpy as np
+import pyarrow as pa
+
+from heavyfit.errors import InputError
+from heavyfit.traces.trace import Trace, column
+from heavyfit.units import format_time, parse_time
+
+
+def between(trace: Trace, start: float, end: float) -> Trace:
+    """The traffic from `start` to `end`, in seconds from the trace's first record.
+
+    A session that crosses an edge keeps the share of its bytes that falls inside.
+    """
+    low, high = trace.extent.first + start, trace.extent.first + end
+
+    def clip(table: pa.Table) -> pa.Table:
+        time = column(table, "time")
+        if trace.kind == "packets":
+            first, last = np.searchsorted(time, [low, high])
+            return table[int(first) : int(last)]
+        duration = column(table, "duration")
+        begins = np.maximum(time, low)
+        lasts = np.minimum(time + duration, high) - begins
+        whole = (time >= low) & (time + duration <= high)
+        share = np.divide(lasts, duration, out=np.ones(time.size), where=~whole & (duration > 0))
+        inside = (time < high) & ((time >= low) | (lasts > 0))
+        changed = {
+            "time": begins,
+            "duration": np.where(whole, duration, lasts),
+            "bytes": column(table, "bytes") * share,
+        }
+        return pa.table(
+            {name: changed.get(name, table[name]) for name in table.schema.names}
+        ).filter(inside)
+
+    window = trace.derived(clip)
+    if not window.extent.volume:
+        raise InputError(
+            f"{trace.name} has no traffic from {name_moment(trace, start)} to "
+            f"{name_moment(trace, end)}. Choose a window between {name_moment(trace, 0)} and "
+            f"{name_moment(trace, trace.span)}."
+        )
+    return window
+
+
+def parse_moment(trace: Trace, text: str) -> float:
+    """Seconds from the first record, of an ISO date, an epoch time or an offset such as `2h`."""
+    if "-" not in text[1:] and ":" not in text:
+        seconds = parse_time(text)
+        return seconds - trace.start if trace.dated and seconds > trace.start / 2 else seconds
+    try:
+        moment = datetime.fromisoformat(text.strip())
+    except ValueError:
+        raise InputError(
+            f"{text!r} is not a time. Write a date like 2026-03-01T14:00, or an offset like 2h."
+        ) from None
+    if not trace.dated:
+        raise InputError(f"{trace.name} has no dates. Give the window as offsets, like 10min..1h.")
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() - trace.start
+
+
+def name_moment(trace: Trace, seconds: float) -> str:
+    """A time so long after the first record, for people."""
+    if not trace.dated:
+        return format_time(seconds)
+    return f"{datetime.fromtimestamp(trace.start + seconds, UTC):%Y-%m-%d %H:%M:%S} UTC"
