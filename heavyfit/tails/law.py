@@ -1,0 +1,132 @@
+"""From measured values to a law that the models can use."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from heavyfit.arrays import Floats, floats, rounded
+from heavyfit.laws.spliced import ParetoTail, Spliced
+from heavyfit.tails.averaging import TailDraws, draw_tails
+from heavyfit.tails.sample import Sample, prepare
+
+VARIANTS = 40
+MOSTLY_CAPPED = 0.25
+"""With more than this share of the values in a pile, the tail cannot be seen."""
+_CELLS = 48
+_MOST_SHAPE = 0.9  # beyond it the mean would come from values that nobody has seen
+
+
+def fit_law(values: ArrayLike, *, censored: ArrayLike | None = None, seed: int = 0) -> Spliced:
+    """The observed body joined to the fitted tail.
+
+    A pile at a timeout stays one, as the traffic that the trace holds does end there. Where the
+    mean would be infinite, the law is capped at the largest value seen.
+    """
+    sample, rng = prepare(values, censored=censored), np.random.default_rng(seed)
+    draws = draw_tails(sample, rng) if shows_tail(sample) else None
+    if draws is None:
+        usable = floats(values)[np.isfinite(floats(values))]
+        return Spliced(**_body(np.sort(usable[usable >= 0]), usable.size))
+    return splice(sample, draws, rng)
+
+
+def shows_tail(sample: Sample) -> bool:
+    hidden = sample.cap is not None and sample.cap.count > MOSTLY_CAPPED * sample.size
+    return sample.size > 0 and not hidden
+
+
+def far_level(sample: Sample) -> float:
+    """Where the headline slope is read: a little beyond the data, where predictions need it."""
+    return 3 * sample.largest
+
+
+def splice(sample: Sample, draws: TailDraws, rng: np.random.Generator) -> Spliced:
+    level = _joint(sample, draws)
+    completed = np.concatenate([np.zeros(sample.zeros), _completed(sample)])
+    body = completed[completed < level]
+    points = _body(body, completed.size, end=level)
+    share = points["chances"][-1]
+
+    scale = np.maximum(level * draws.flatness(level), 1e-9 * level)
+    far = far_level(sample)
+    reach = np.where(draws.flatness(far) > 0, far, sample.largest)
+    shape = np.where(
+        draws.bend == 1,
+        draws.shape,
+        (
+            reach * np.where(reach == far, draws.flatness(far), draws.flatness(sample.largest))
+            - scale
+        )
+        / (reach - level),
+    ).clip(-0.9)
+    cap = sample.cap.limit if sample.cap else None
+    if cap is None and np.median(shape) > _MOST_SHAPE:
+        cap = sample.largest
+    if cap is None:
+        shape = np.minimum(shape, (1 + _MOST_SHAPE) / 2)
+
+    # Each draw reaches the joint from its own threshold, where the count is the doubtful part.
+    counts = sample.size - np.searchsorted(sample.values, draws.threshold)
+    log_share = np.log(counts) - draws.hazard_to(level)
+    log_share += rng.normal(0, np.sqrt(1 / counts - 1 / sample.size))
+    shares = (share * np.exp(log_share - np.median(log_share))).clip(share / 4, (1 + share) / 2)
+    bounded = np.minimum(completed, level)
+    stretches = np.exp(
+        rng.normal(0, bounded.std() / bounded.mean() / np.sqrt(bounded.size), VARIANTS)
+    )
+    # Spread the few variants evenly over the quantity that matters most: the far tail's weight.
+    order = np.argsort(draws.hazard_to(far) - np.log(counts))
+    chosen = rng.permutation(
+        order[((np.arange(VARIANTS) + 0.5) / VARIANTS * order.size).astype(int)]
+    )
+    return Spliced(
+        **points,
+        tail=_tail(share, np.median(scale), np.median(shape), 1.0),
+        cap=cap and max(cap, points["values"][-1]),
+        variants=tuple(
+            _tail(rounded(shares[i]), scale[i], shape[i], stretch)
+            for i, stretch in zip(chosen, stretches, strict=True)
+        ),
+    )
+
+
+def _tail(share: float, scale: float, shape: float, stretch: float) -> ParetoTail:
+    return ParetoTail(
+        share=share, scale=rounded(scale), shape=round(float(shape), 6), stretch=rounded(stretch)
+    )
+
+
+def _joint(sample: Sample, draws: TailDraws) -> float:
+    """A level above most draws' thresholds, and high enough for their bend to have faded."""
+    edges = sample.edges(np.sqrt(2))
+    enough = edges[
+        sample.events[np.searchsorted(sample.values, edges)] >= max(sample.size / 50, 50)
+    ]
+    return float(max(np.quantile(draws.threshold, 0.9, method="higher"), enough.max(initial=0.0)))
+
+
+def _completed(sample: Sample) -> Floats:
+    """As many equally likely values as the sample has, with the cuts made good."""
+    if not sample.censored[sample.values < sample.values[-1]].any():
+        return sample.values
+    values, chances = sample.survival()
+    wanted = 1 - (np.arange(sample.size) + 0.5) / sample.size
+    return floats(np.append(values, np.inf)[np.searchsorted(-chances, -wanted)])
+
+
+def _body(values: Floats, total: int, *, end: float | None = None) -> dict[str, tuple[float, ...]]:
+    """Points of a survival curve whose every cell has the mean of the sorted values in it."""
+    if not values.size:
+        return {"values": (rounded(end or 0.0),) * 2, "chances": (1.0, 1.0)}
+    rest = total - values.size
+    toward_top = total - np.geomspace(max(rest, 1), total, _CELLS)
+    cuts = np.concatenate([np.linspace(0, values.size, _CELLS), toward_top]).round().astype(int)
+    cuts = np.unique(cuts.clip(0, values.size))
+    low, high = values[cuts[:-1]], values[cuts[1:] - 1]
+    mean = (np.add.reduceat(values, cuts[:-1]) / np.diff(cuts)).clip(low, high)
+    below_mean = np.divide(high - mean, high - low, out=np.zeros(low.size), where=high > low)
+    ranks = np.column_stack([cuts[:-1], cuts[:-1] + below_mean * np.diff(cuts), cuts[1:]]).ravel()
+    levels = np.column_stack([low, mean, high]).ravel()
+    if end is not None:
+        ranks, levels = np.append(ranks, values.size), np.append(levels, end)
+    points = dict.fromkeys(zip(map(rounded, levels), map(rounded, 1 - ranks / total), strict=True))
+    return {"values": tuple(x for x, _ in points), "chances": tuple(p for _, p in points)}
