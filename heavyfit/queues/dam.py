@@ -1,0 +1,276 @@
+"""Bursts that arrive at once, of which only the part that does not fit is lost."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import optimize, special
+
+from heavyfit.arrays import Complexes, Floats
+from heavyfit.laws import Exponential, Law
+from heavyfit.queues import lattice
+from heavyfit.queues.content import Content
+from heavyfit.queues.inversion import REACH, Contour, invert, panel_edges, panel_rule
+from heavyfit.queues.values import Value, heavy, power_tailed, stable, unmet
+
+_CRITICAL = 1e-9  # a load this close to 1 is 1
+_UNDERFLOW = 600.0
+
+
+@dataclass(frozen=True)
+class Dam:
+    """Independent bursts of law `size`, a time of law `gap` apart, drained at `capacity`."""
+
+    size: Law
+    gap: Law
+    capacity: float
+
+    @cached_property
+    def load(self) -> float:
+        return self.size.mean / self.gap.mean / self.capacity
+
+    @property
+    def poisson(self) -> bool:
+        return isinstance(self.gap, Exponential)
+
+    def content(self, level: float) -> Content:
+        """The unlimited buffer under Poisson arrivals, by Pollaczek and Khinchine."""
+        if not self.poisson or self.load >= 1:
+            raise ValueError("the content in closed form needs Poisson arrivals and a load below 1")
+        if level not in self._contents:
+            waiting, area, error = self._invert(level) if level else (self.load, 0.0, 0.0)
+            source = "Pollaczek-Khinchine; Zwart 1998, (3.6) to (3.12)"
+            self._contents[level] = Content(self.load, level, waiting, waiting, area, error, source)
+        return self._contents[level]
+
+    def waiting(self, level: float, *, buffer: float = math.inf) -> Value:
+        """P(W > level), for the content that a burst finds."""
+        if level >= buffer:
+            return Value(0.0, "exact", "the buffer holds no more")
+        if math.isinf(buffer) and (why := unmet(stable(self.load))):
+            return Value(None, "exact", "Pollaczek-Khinchine", why)
+        if not self.poisson:
+            return self._on_lattice("waiting", level, buffer)
+        if math.isinf(buffer):
+            content = self.content(level)
+            return content.value(content.waiting)
+        if self.load < 1 - _CRITICAL:
+            return self.content(buffer).above(self.content(level))
+        (low, _, _), (high, _, error) = self._renewal(level), self._renewal(buffer)
+        return Value(1 - high / low if low else 1.0, "exact", "Zwart 1998, (3.8)", error=error)
+
+    def overflow(self, level: float, *, buffer: float = math.inf) -> Value:
+        """The fraction of time that the buffer holds more than the level."""
+        if self.poisson or level >= buffer or (math.isinf(buffer) and self.load >= 1):
+            return self.waiting(level, buffer=buffer)
+        return self._on_lattice("with_residual", level, buffer).times(self.load)
+
+    def loss(self, buffer: float) -> Value:
+        """The fraction of the data that is lost."""
+        if buffer == 0:
+            return Value(1.0, "exact", "nothing fits")
+        if not self.poisson:
+            return self._on_lattice("loss", 0.0, buffer)
+        if self.load < 1 - _CRITICAL:
+            return self.content(buffer).loss
+        empty, _, error = self._renewal(buffer)
+        return Value(1 - (1 - empty) / self.load, "exact", "Zwart 1998, (7.2)", error=error)
+
+    def mean_backlog(self, buffer: float) -> Value:
+        if buffer == 0:
+            return Value(0.0, "exact", "nothing fits")
+        if not self.poisson:
+            return self._on_lattice("area_with_residual", 0.0, buffer).times(self.load)
+        if self.load < 1 - _CRITICAL:
+            return self.content(buffer).mean_backlog
+        _, mean, error = self._renewal(buffer)
+        return Value(mean, "exact", "Zwart 1998, (3.8)", error=error)
+
+    def cut_chance(self, buffer: float) -> Value:
+        """The chance that a burst loses a part."""
+        if buffer == 0:
+            return Value(float(self.size.survival(0.0)), "exact", "nothing fits")
+        if not self.poisson:
+            return self._on_lattice("cut", 0.0, buffer)
+
+        def density_and_law(contour: Contour) -> Complexes:
+            spread = contour.transform(self.size.survival) / self.size.mean
+            inverse = 1 / (1 - self.load * spread)
+            return np.stack([spread * inverse, inverse / contour.points])
+
+        if self.load < 1 - _CRITICAL:
+            decay = 0.0 if self.size.subexponential else self._decay_rate(buffer)
+            (slope,), error = invert(lambda c: density_and_law(c)[:1], buffer, shift=-decay)
+            ratio = (
+                slope
+                * math.exp(-decay * buffer)
+                * (1 - self.load)
+                / (1 - self.content(buffer).waiting)
+            )
+        else:
+            (slope, law), error = invert(density_and_law, buffer, shift=self._growth_rate)
+            ratio = slope / law
+        return Value(ratio * self.size.mean, "exact", "Zwart 1998, (3.12)", error=error)
+
+    def asymptotic_overflow(self, level: float) -> Value:
+        """P(W > x) for large x. It is the time average too when arrivals are Poisson."""
+        source = "Pakes; Jelenkovic 2000, Theorem 10.3.1"
+        if why := unmet(stable(self.load), heavy(self.size)):
+            return Value(None, "asymptotic", source, why)
+        return Value(
+            self.load / (1 - self.load) * float(self.size.residual(level)), "asymptotic", source
+        )
+
+    def asymptotic_loss(self, buffer: float) -> Value:
+        """The loss of a large buffer: below, at and above load 1."""
+        if self.load >= 1 - _CRITICAL:
+            return self._saturated_loss(buffer)
+        source = "Zwart 1998, Theorems 4.1 and 4.2"
+        if why := unmet(heavy(self.size) if self.poisson else power_tailed(self.size)):
+            return Value(None, "asymptotic", source, why)
+        return replace(self.loss_bound(buffer), method="asymptotic", source=source)
+
+    def loss_bound(self, buffer: float) -> Value:
+        """What is lost even if every burst finds the buffer empty. It holds for any law."""
+        return Value(float(self.size.residual(buffer)), "bound", "Zwart 1998, (3.10)")
+
+    def heavy_traffic_overflow(self, level: float, *, buffer: float) -> Value:
+        """P(W_K > x) as the load rises to 1."""
+        source, alpha = "Zwart 1998, Remark 5.1", self.size.tail_index
+        if why := unmet(
+            stable(self.load),
+            (self.poisson, "this needs Poisson arrivals"),
+            (alpha != 2, "alpha = 2 is not covered"),
+            (level < buffer, "the level must lie below the buffer"),
+        ):
+            return Value(None, "asymptotic", source, why)
+        odds = self.load / (1 - self.load)
+        if alpha is None or alpha > 2:
+            scale = odds * self.size.second_moment / (2 * self.size.mean)
+            low, high = math.exp(-level / scale), math.exp(-buffer / scale)
+        else:
+            power = alpha - 1
+            scale = (odds * special.gamma(2 - alpha) * self._weight / power) ** (1 / power)
+            low, high = (_mittag_leffler(x / scale, power) for x in (level, buffer))
+        return Value((low - high) / (1 - high), "asymptotic", source)
+
+    def _saturated_loss(self, buffer: float) -> Value:
+        critical, alpha = self.load <= 1 + _CRITICAL, self.size.tail_index
+        source = f"Zwart 1998, Proposition {'7.1' if critical else '7.2'}"
+        if why := unmet(
+            (self.poisson, "this needs Poisson arrivals"),
+            (buffer > 0, "this needs a buffer"),
+            (not critical or alpha != 2, "alpha = 2 is not covered"),
+        ):
+            return Value(None, "asymptotic", source, why)
+        if not critical:
+            root = self._growth_rate
+            x, weights = _scaled_rule(12 / root)
+            moment = (
+                np.sum(weights * x * np.exp(-root * x) * self.size.survival(x)) / self.size.mean
+            )
+            number = 1 - 1 / self.load + root * moment * math.exp(-root * buffer)
+        elif alpha is None or alpha > 2:
+            number = self.size.second_moment / (2 * self.size.mean * buffer)
+        else:
+            number = (
+                math.pi / math.sin(math.pi * (alpha - 1)) * self._weight * buffer ** (1 - alpha)
+            )
+        return Value(float(number), "asymptotic", source)
+
+    @property
+    def _weight(self) -> float:
+        """ell / E B, where P(B > x) ~ ell * x^-alpha."""
+        far, alpha = 1e20 * self.size.mean, self.size.tail_index or 0.0
+        return float(self.size.survival(far) * far**alpha / self.size.mean)
+
+    @cached_property
+    def _contents(self) -> dict[float, Content]:
+        return {}
+
+    def _invert(self, level: float) -> tuple[float, float, float]:
+        """P(W > level), E min(W, level) and their relative error."""
+        decay = 0.0 if self.size.subexponential else self._decay_rate(level)
+        if decay * level < 3:
+            (waiting, area), error = invert(self._waiting_and_area, level)
+            return waiting, area, error
+        (area,), _ = invert(lambda contour: self._waiting_and_area(contour)[1:], level)
+        if decay * level > _UNDERFLOW:
+            return 0.0, area, 0.0
+        (waiting,), error = invert(lambda c: self._waiting_and_area(c)[:1], level, shift=-decay)
+        return waiting * math.exp(-decay * level), area, error
+
+    def _waiting_and_area(self, contour: Contour) -> Complexes:
+        """The transform of P(W > x), written without a subtraction, and that of its integral."""
+        tail = self.load * contour.transform(self.size.residual)
+        waiting = tail / (1 - self.load + contour.points * tail)
+        return np.stack([waiting, waiting / contour.points])
+
+    def _renewal(self, buffer: float) -> tuple[float, float, float]:
+        """P(empty), the mean content and their error, at a load of 1 or more."""
+        if buffer == 0:
+            return 1.0, 0.0, 0.0
+
+        def transform(contour: Contour) -> Complexes:
+            s = contour.points
+            law = 1 / (s * (1 - self.load + self.load * s * contour.transform(self.size.residual)))
+            return np.stack([law, law / s])
+
+        # Far enough out, the buffer is never empty and what is left of it has a fixed law.
+        reach = min(buffer, 40 / self._growth_rate) if self._growth_rate else buffer
+        (law, area), error = invert(transform, reach, shift=self._growth_rate)
+        return math.exp(-self._growth_rate * buffer) / law, buffer - area / law, error
+
+    @cached_property
+    def _growth_rate(self) -> float:
+        """The s > 0 at which load * E exp(-s Be) = 1, in overload."""
+        if self.load <= 1 + _CRITICAL:
+            return 0.0
+
+        def surplus(log_rate: float) -> float:
+            x, weights = _scaled_rule(12.0)
+            kept = np.sum(weights * np.exp(-x) * self.size.residual(x / math.exp(log_rate)))
+            return float(1 - 1 / self.load - kept)
+
+        highest = math.log(2 * self.load / self.size.mean)
+        return math.exp(optimize.brentq(surplus, highest - 400, highest, xtol=1e-12))
+
+    def _decay_rate(self, level: float) -> float:
+        """The s at which load * E exp(s Be) = 1, counting what the inversion at `level` sees."""
+        x, weights = _scaled_rule(level)
+        tail = self.size.residual(x)
+        x, logs = x[tail > 0], np.log(weights[tail > 0]) + np.log(tail[tail > 0])
+
+        def surplus(log_rate: float) -> float:
+            return float(
+                log_rate + _log_sum(logs + math.exp(log_rate) * x) - math.log(1 / self.load - 1)
+            )
+
+        highest = math.log(1e3 / min(self.size.mean, level) / self.load)
+        rate = math.exp(
+            optimize.brentq(
+                surplus, highest - 80, highest, xtol=1e-4 / (1 + level / self.size.mean)
+            )
+        )
+        # Where the tail itself is slower than that, tilting would blow up what the quadrature cuts off.
+        far, near = self.size.residual(np.array([REACH, 1.0]) * level)
+        return min(rate, math.log(near / far) / ((REACH - 1) * level)) if far > 0 else rate
+
+    def _on_lattice(self, figure: lattice.Figure, level: float, buffer: float) -> Value:
+        return lattice.solve_dam(self.size, self.gap.scaled(self.capacity), figure, level, buffer)
+
+
+def _log_sum(logs: Floats) -> float:
+    return float(logs.max() + np.log(np.exp(logs - logs.max()).sum()))
+
+
+def _scaled_rule(scale: float) -> tuple[Floats, Floats]:
+    nodes, weights = panel_rule(scale * panel_edges(40))
+    return nodes.ravel(), weights.ravel()
+
+
+def _mittag_leffler(x: float, power: float) -> float:
+    if x == 0 or math.isinf(x):
+        return float(x == 0)
+    return float(invert(lambda c: c.points ** (power - 1) / (1 + c.points**power), x)[0])

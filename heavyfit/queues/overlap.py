@@ -1,0 +1,108 @@
+"""The far tail of Poisson sessions of any rates, where several may have to overlap.
+
+What arrives in a window of t seconds is a compound Poisson sum. Whatever of it exceeds the
+link's c t and the buffer is lost for sure, so the worst window gives a lower bound. It has the
+true rate of decay, in the buffer and in the number of sessions (Likhanov and Mazumdar,
+Journal of Applied Probability 36(1), 1999), and so carries a simulated value further out.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from heavyfit.arrays import Floats, compiled, floats
+from heavyfit.laws import Law
+from heavyfit.queues.values import Value
+
+_CELLS = 256
+_SMALL = 3  # cells: what is smaller counts through its mean and variance
+_SOURCE = "the worst window's compound Poisson sum"
+
+
+@dataclass(frozen=True, eq=False)
+class SessionMix:
+    """Kinds of session, one a position: how many start a second, how long and how large."""
+
+    arrival_rates: Floats
+    durations: Floats
+    sizes: Floats
+
+    @property
+    def mean_rate(self) -> float:
+        return float(self.arrival_rates @ self.sizes)
+
+    def bounds(self, capacity: float, buffer: float) -> tuple[Value, Value]:
+        """Lower bounds on the loss and on the overflow."""
+        typical = float(np.average(self.sizes, weights=self.arrival_rates))
+        scale = math.log(max(buffer, typical) / capacity)
+        logs = scale + np.arange(-7.0, 8.0)
+        found = np.array([self._window(math.exp(t), capacity, buffer) for t in logs])
+        best = found.max(axis=0)
+        for peak in set(found.argmax(axis=0)):
+            for offset in (-0.66, -0.33, 0.33, 0.66):
+                best = np.maximum(
+                    best, self._window(math.exp(logs[peak] + offset), capacity, buffer)
+                )
+        return Value(float(best[0]), "bound", _SOURCE), Value(float(best[1]), "bound", _SOURCE)
+
+    def _window(self, seconds: float, capacity: float, buffer: float) -> tuple[float, float]:
+        room = capacity * seconds + buffer
+        cell = room / _CELLS
+        shared = np.minimum(self.durations, seconds)
+        most = self.sizes * np.divide(
+            shared, self.durations, out=np.ones(shared.size), where=shared > 0
+        )
+        # A session overlaps the window fully, or at one of two ends by an even share of that.
+        fully, partly = (
+            self.arrival_rates * np.abs(self.durations - seconds),
+            2 * self.arrival_rates * shared,
+        )
+        amounts = np.concatenate([most, 0.2113 * most, 0.7887 * most]) / cell
+        counts = np.concatenate([fully, partly / 2, partly / 2])
+
+        small = amounts < _SMALL
+        mean, spread = (
+            counts[small] @ amounts[small],
+            math.sqrt(counts[small] @ amounts[small] ** 2),
+        )
+        counts, amounts = counts[~small], amounts[~small]
+        beyond = counts @ (amounts - _CELLS - 1).clip(0)
+        lower, part = np.divmod(amounts.clip(0, _CELLS + 1), 1)
+        jumps = np.bincount(lower.astype(int), counts * (1 - part), _CELLS + 3)
+        jumps = floats(jumps + np.bincount(lower.astype(int) + 1, counts * part, _CELLS + 3))
+        law = _compound_poisson(jumps, 3 * _CELLS)
+
+        score = (np.arange(law.size) + mean - _CELLS) / max(spread, 1e-3)
+        over = max(spread, 1e-3) * (
+            score * special.ndtr(score) + np.exp(-(score**2) / 2) / math.sqrt(2 * math.pi)
+        )
+        return cell * (law @ over + beyond) / (self.mean_rate * seconds), float(
+            law @ special.ndtr(score)
+        )
+
+
+def slices(law: Law) -> tuple[Floats, Floats]:
+    """The law cut ever finer toward its tail: each slice's chance, and its mean."""
+    chances = np.concatenate(
+        [np.linspace(1, 0.2, 16, endpoint=False), np.geomspace(0.2, 1e-18, 220)]
+    )
+    levels = law.exceeded(chances)
+    above = np.append(law.excess(levels) + levels * chances, 0.0)
+    shares = -np.diff(chances, append=0.0)
+    return shares, (-np.diff(above) / shares).clip(0)
+
+
+@compiled
+def _compound_poisson(jumps: Floats, size: int) -> Floats:
+    """Panjer's recursion, from the mean number of jumps of each size."""
+    law = np.zeros(size)
+    law[0] = np.exp(-jumps[1:].sum())
+    weighted = jumps * np.arange(jumps.size)
+    for total in range(size):
+        law[total] /= max(total, 1)
+        later, here = law[total + 1 :], law[total]
+        for i in range(min(jumps.size - 1, later.size)):
+            later[i] += here * weighted[i + 1]
+    return law

@@ -1,0 +1,171 @@
+"""Sessions that start as a Poisson process and each send at one rate: M/G/infinity input."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from heavyfit.arrays import Complexes
+from heavyfit.laws import Law
+from heavyfit.queues.content import Content, above_rounding
+from heavyfit.queues.inversion import Contour, invert
+from heavyfit.queues.session_transforms import transforms
+from heavyfit.queues.values import Value, heavy, infinite_variance, power_tailed, stable, unmet
+
+
+@dataclass(frozen=True)
+class SessionsQueue:
+    arrival_rate: float
+    rate: float
+    duration: Law
+    capacity: float
+
+    @property
+    def load(self) -> float:
+        return self._active * self.rate / self.capacity
+
+    @property
+    def silent_share(self) -> float:
+        return math.exp(-self._active)
+
+    @property
+    def long_sessions_needed(self) -> int:
+        """How many very long sessions must overlap to overload the link."""
+        return max(math.floor(self.capacity / self.rate - self._active) + 1, 0)
+
+    @property
+    def solvable(self) -> bool:
+        """Whether `content` applies."""
+        return not unmet(stable(self.load), self._fast)
+
+    @property
+    def mean_activity(self) -> float:
+        """The mean length of a period in which some session is on."""
+        return math.expm1(self._active) / self.arrival_rate
+
+    @property
+    def mean_rise(self) -> float:
+        """The mean of what such a period brings, less what the link serves in it."""
+        return (
+            self.rate * self.duration.mean / self.silent_share - self.capacity * self.mean_activity
+        )
+
+    def content(self, level: float) -> Content:
+        """The exact law, for sessions at least as fast as the link."""
+        if why := unmet(stable(self.load), self._fast):
+            raise ValueError(why)
+        return above_rounding(self._content, level)
+
+    def rise_tail(self, level: float) -> Value:
+        """P(B > level) for the net rise of the content in one activity period."""
+        source = "the activity period's transform"
+        if why := unmet(stable(self.load), self._fast):
+            return Value(None, "exact", source, why)
+        (number,), error = invert(
+            lambda c: self._transforms(c)[3:], level / self.rate, most_terms=120
+        )
+        return Value(number, "exact", source, error=error)
+
+    def activity_tail(self, time: float) -> Value:
+        """P(D > time) for the length of an activity period."""
+
+        def transform(contour: Contour) -> Complexes:
+            idle = contour.transform(
+                lambda t: np.expm1(self.arrival_rate * self.duration.excess(t))
+            )
+            return (1 / (self.silent_share * (1 + contour.points * idle)) - 1) / self.arrival_rate
+
+        number, error = invert(transform, time)
+        return Value(float(number), "exact", "the infinite-server busy period", error=error)
+
+    def asymptotic_overflow(self, level: float) -> Value:
+        return self._one_long("Resnick and Samorodnitsky 2001, Theorem 1", level, self._odds)
+
+    def asymptotic_overflow_by_cause(self, level: float) -> tuple[Value, Value]:
+        """The parts due to a long session that is still running, and to one that is over."""
+        source = "Resnick and Samorodnitsky 2001, (2.10) and (2.12)"
+        return self._one_long(source, level, self._active), self._one_long(
+            source, level, self._odds * self._queued_share
+        )
+
+    def asymptotic_loss(self, buffer: float) -> Value:
+        value = self._one_long("Zwart 1998, Theorem 6.3, corrected", buffer, self._queued_share)
+        if value.number is None or self._fast[0]:
+            return value
+        return replace(
+            value, method="heuristic", note="proved only for sessions as fast as the link"
+        )
+
+    def asymptotic_mean_backlog(self, buffer: float) -> Value:
+        needs = infinite_variance(self.duration)
+        spread = 2 - (self.duration.tail_index or 0) if needs[0] else 1.0
+        factor = self._odds * (1 / spread - self._queued_share) * buffer
+        return self._one_long(
+            "from Zwart 1998, (9.6), and the tail by cause", buffer, factor, needs, self._fast
+        )
+
+    def asymptotic_rise_tail(self, level: float) -> Value:
+        source = "Jelenkovic 2000, Theorem 10.4.14"
+        if why := self._unless_one_long():
+            return Value(None, "asymptotic", source, why)
+        tail = float(self.duration.survival(level / self._fill_rate))
+        return Value(tail / self.silent_share, "asymptotic", source)
+
+    def asymptotic_activity_tail(self, time: float) -> Value:
+        return self._activity(float(self.duration.survival(time)))
+
+    def asymptotic_activity_excess(self, time: float) -> Value:
+        """E max(D - time, 0)."""
+        return self._activity(float(self.duration.excess(time)))
+
+    @property
+    def _active(self) -> float:
+        return self.arrival_rate * self.duration.mean
+
+    @property
+    def _fill_rate(self) -> float:
+        return self.rate * (1 + self._active) - self.capacity
+
+    @property
+    def _queued_share(self) -> float:
+        return self._fill_rate / self.rate
+
+    @property
+    def _odds(self) -> float:
+        return self.load / (1 - self.load) if self.load < 1 else math.nan
+
+    @property
+    def _fast(self) -> tuple[bool, str]:
+        return self.rate >= self.capacity, "this needs sessions at least as fast as the link"
+
+    def _unless_one_long(self, *more: tuple[bool, str]) -> str:
+        several = f"it takes {self.long_sessions_needed:,} long sessions at once to overload the link, and this needs one to do so"
+        return unmet(
+            stable(self.load), (self._fill_rate > 0, several), power_tailed(self.duration), *more
+        )
+
+    def _one_long(self, source: str, level: float, factor: float, *more: tuple[bool, str]) -> Value:
+        if why := self._unless_one_long(*more):
+            return Value(None, "asymptotic", source, why)
+        return Value(
+            factor * float(self.duration.residual(level / self._fill_rate)), "asymptotic", source
+        )
+
+    def _activity(self, of_one_session: float) -> Value:
+        source = "Jelenkovic 2000, Theorem 10.4.11"
+        if why := unmet(heavy(self.duration)):
+            return Value(None, "asymptotic", source, why)
+        return Value(of_one_session / self.silent_share, "asymptotic", source)
+
+    def _content(self, level: float) -> Content:
+        source = "Zwart 1998, Theorems 5.2 and 5.4, with the M/G/infinity transforms"
+        if level == 0:
+            waiting = 1 - (1 - self.load) / self.silent_share
+            return Content(self.load, 0.0, waiting, self.load, 0.0, 0.0, source)
+        (waiting, overflow, area), error = invert(
+            lambda c: self._transforms(c)[:3], level / self.rate, most_terms=120
+        )
+        return Content(self.load, level, waiting, overflow, area * self.rate, error, source)
+
+    def _transforms(self, contour: Contour) -> Complexes:
+        return transforms(contour, self.arrival_rate, self.duration, self.capacity / self.rate)

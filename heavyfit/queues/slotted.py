@@ -1,0 +1,93 @@
+"""A queue in slots: Q' = max(Q + A - C, 0), and then at most the buffer."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal
+
+from heavyfit.arrays import floats
+from heavyfit.laws import Law
+from heavyfit.queues import lattice
+from heavyfit.queues.chains import stationary
+from heavyfit.queues.values import Value, heavy, power_tailed, stable, unmet
+
+
+@dataclass(frozen=True)
+class Slotted:
+    """Amounts are whole numbers. Any other law is rounded to them so that its mean is kept."""
+
+    arrivals: Law
+    service: Law
+
+    @property
+    def load(self) -> float:
+        return self.arrivals.mean / self.service.mean
+
+    def overflow(self, level: int, *, cap: int | None = None) -> Value:
+        """P(Q > level) for an unlimited buffer, with each slot's arrivals cut at `cap`."""
+        source = "ladder heights of the Lindley recursion"
+        removed = 0.0 if cap is None else float(self.arrivals.excess(cap))
+        if why := unmet(stable((self.arrivals.mean - removed) / self.service.mean)):
+            return Value(None, "exact", source, why)
+        fall = lattice.masses(lattice.rounded_tail(self.service, 1, self._most_served))
+        tail = lattice.unlimited_tail(self.arrivals, 1, fall, level + 2, cap=cap)
+        return Value(float(tail[level]), "exact", source)
+
+    def lost_per_slot(self, buffer: int) -> Value:
+        """The mean amount lost in a slot. Divide by the arrivals' mean for the fraction."""
+        size = buffer + self._most_served + 1
+        rise, fall = (lattice.rounded_tail(law, 1, size) for law in (self.arrivals, self.service))
+        moves = (lattice.rise_matrix(rise, size) @ lattice.fall_matrix(fall, size))[: buffer + 1]
+        moves[:, buffer] = moves[:, buffer:].sum(axis=1)
+        served = lattice.masses(fall[: self._most_served])
+        room = buffer - np.arange(buffer + 1)[:, None] + np.arange(served.size)
+        lost = stationary(moves[:, : buffer + 1]) @ self.arrivals.excess(room) @ served
+        return Value(float(lost), "exact", "the finite chain, solved without subtraction")
+
+    def asymptotic_overflow(self, level: float) -> Value:
+        source = "Pakes; Jelenkovic 2000, Theorem 10.3.1"
+        if why := unmet(stable(self.load), heavy(self.arrivals)):
+            return Value(None, "asymptotic", source, why)
+        return Value(float(self.arrivals.excess(level)) / self._spare, "asymptotic", source)
+
+    def asymptotic_lost_per_slot(self, buffer: float) -> Value:
+        source = "Jelenkovic 2000, Theorem 10.3.2"
+        if why := unmet(stable(self.load), heavy(self.arrivals)):
+            return Value(None, "asymptotic", source, why)
+        return Value(float(self.arrivals.excess(buffer)), "asymptotic", source)
+
+    def staircase_overflow(self, level: float, *, cap: float) -> Value:
+        """P(Q > level) when arrivals are cut at a large `cap`: it drops at each multiple of it."""
+        source = "Jelenkovic 2000, Theorem 10.3.6"
+        whole, part = divmod(level / cap, 1)
+        if why := unmet(
+            power_tailed(self.arrivals),
+            stable(self.load),
+            (0.05 <= part <= 0.95, "the level is too near a multiple of the cap"),
+        ):
+            return Value(None, "asymptotic", source, why)
+        alpha, far = self.arrivals.tail_index or 0.0, 1e6 * cap
+        weight = float(self.arrivals.survival(far)) * (far / cap) ** alpha * cap / self._spare
+        return Value(
+            _step_height(int(whole), part, alpha) * weight ** (whole + 1), "asymptotic", source
+        )
+
+    @property
+    def _spare(self) -> float:
+        return self.service.mean - self.arrivals.mean
+
+    @property
+    def _most_served(self) -> int:
+        return math.ceil(float(self.service.exceeded(1e-15)) - 1e-9)
+
+
+def _step_height(whole: int, part: float, alpha: float) -> float:
+    """h_k(delta): with z = 1 - y, it is a convolution power of (1 - z)^-alpha up to 1 - delta."""
+    z, step = np.linspace(0, 1 - part, 20_001, retstep=True)
+    density = (1 - z) ** -alpha
+    total = ((1 - z) ** (1 - alpha) - 1) / (alpha - 1)
+    for _ in range(whole):
+        ends = (density[0] * total + density * total[0]) / 2
+        total = floats(step * (signal.fftconvolve(density, total)[: z.size] - ends))
+    return float(total[-1])

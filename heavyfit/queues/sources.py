@@ -1,0 +1,210 @@
+"""Several independent on/off sources on one link."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from heavyfit.arrays import Complexes
+from heavyfit.laws import Exponential
+from heavyfit.queues.content import Content, above_rounding
+from heavyfit.queues.inversion import DAMPING, Contour, invert, panel_edges, panel_rule
+from heavyfit.queues.markov import MarkovSource, exponential_sources
+from heavyfit.queues.onoff import Source
+from heavyfit.queues.values import Value, infinite_variance, power_tailed, stable, unmet
+
+_MOST_BACKGROUND_STATES = 12
+
+
+@dataclass(frozen=True)
+class SourcesQueue:
+    sources: tuple[Source, ...]
+    capacity: float
+
+    @cached_property
+    def mean_rate(self) -> float:
+        return sum(source.mean_rate * count for source, count in self._counts.items())
+
+    @property
+    def load(self) -> float:
+        return self.mean_rate / self.capacity
+
+    @property
+    def solvable(self) -> bool:
+        """Whether `content` applies: peaks at least the link's rate, and but one law not exponential."""
+        others = self._counts - Counter([self._heaviest])
+        return (
+            self.load < 1
+            and all(
+                s.peak_rate >= self.capacity and isinstance(s.off, Exponential)
+                for s in self._counts
+            )
+            and all(isinstance(source.on, Exponential) for source in others)
+            and math.prod(count + 1 for count in others.values()) <= _MOST_BACKGROUND_STATES
+        )
+
+    def content(self, level: float) -> Content:
+        """The exact law, from the balance equations of the other sources' Markov chain."""
+        if not self.solvable:
+            raise ValueError("these sources have no exact solution; see `solvable`")
+        return above_rounding(self._content, level)
+
+    def asymptotic_overflow(self, level: float) -> Value:
+        """Reduced load: the heaviest source alone, on what the others leave on average."""
+        source = "Jelenkovic 2000, Theorem 10.4.8"
+        return self._reduced(source, level, self._odds * self._heaviest.silent_share)
+
+    def asymptotic_waiting(self, level: float) -> Value:
+        return self._reduced(
+            "Zwart 1998, Lemma 6.1", level, self._odds * self._queued_share, self._embedded
+        )
+
+    def asymptotic_loss(self, buffer: float) -> Value:
+        factor = self._heaviest.mean_rate / self.mean_rate * self._queued_share
+        return self._reduced("Zwart 1998, Theorem 6.2", buffer, factor, self._embedded)
+
+    def asymptotic_mean_backlog(self, buffer: float) -> Value:
+        on = self._heaviest.on
+        needs = infinite_variance(on)
+        spread = 2 - (on.tail_index or 0) if needs[0] else 1.0
+        factor = self._odds * (self._heaviest.silent_share / spread - self._queued_share) * buffer
+        return self._reduced(
+            "Zwart 1998, Theorem 6.2, corrected", buffer, factor, self._embedded, needs
+        )
+
+    def identical_overflow(self, level: float) -> Value:
+        """P(Q > x) for many like sources. It can be ten times too hopeful short of the far tail."""
+        source = "Jelenkovic 2000, (10.22)"
+        if why := self._unless_identical():
+            return Value(None, "heuristic", source, why)
+        tail = float(self._heaviest.on.residual(level / self._overlap_rate))
+        return Value(self.load / (1 - self.load) * tail, "heuristic", source)
+
+    def identical_mass(self, level: float) -> Value:
+        """P(Q = x) for the same sources in slotted time."""
+        source, on = "Jelenkovic 2000, (10.23)", self._heaviest.on
+        if why := self._unless_identical():
+            return Value(None, "heuristic", source, why)
+        alpha, far = on.tail_index or 0.0, 1e12 * on.mean
+        weight = float(on.survival(far)) * far**alpha / on.mean
+        density = weight * self._overlap_rate ** (alpha - 1) * level**-alpha
+        return Value(self.load / (1 - self.load) * density, "heuristic", source)
+
+    @cached_property
+    def _counts(self) -> Counter[Source]:
+        return Counter(self.sources)
+
+    @cached_property
+    def _heaviest(self) -> Source:
+        return min(
+            self._counts, key=lambda s: (s.on.tail_index or math.inf, isinstance(s.on, Exponential))
+        )
+
+    @property
+    def _fill_rate(self) -> float:
+        return self._overlap_rate - self._heaviest.mean_rate
+
+    @property
+    def _overlap_rate(self) -> float:
+        return self._heaviest.peak_rate + self.mean_rate - self.capacity
+
+    @property
+    def _queued_share(self) -> float:
+        return self._fill_rate / self._heaviest.peak_rate
+
+    @property
+    def _odds(self) -> float:
+        return (
+            self._heaviest.mean_rate / (self.capacity - self.mean_rate)
+            if self.load < 1
+            else math.nan
+        )
+
+    @property
+    def _embedded(self) -> tuple[bool, str]:
+        return (
+            all(
+                s.peak_rate >= self.capacity and isinstance(s.off, Exponential)
+                for s in self._counts
+            ),
+            "this needs exponential silences, and every peak rate at least the link's",
+        )
+
+    def _reduced(self, source: str, level: float, factor: float, *more: tuple[bool, str]) -> Value:
+        if why := unmet(
+            stable(self.load),
+            power_tailed(self._heaviest.on),
+            (
+                sum(n for s, n in self._counts.items() if s.on.subexponential) == 1,
+                "more than one source is heavy-tailed",
+            ),
+            (self._fill_rate > 0, "the heavy source cannot overload the link by itself"),
+            *more,
+        ):
+            return Value(None, "asymptotic", source, why)
+        return Value(
+            factor * float(self._heaviest.on.residual(level / self._fill_rate)),
+            "asymptotic",
+            source,
+        )
+
+    def _unless_identical(self) -> str:
+        return unmet(
+            (len(self._counts) == 1, "the sources differ"),
+            stable(self.load),
+            power_tailed(self._heaviest.on),
+            (self._fill_rate > 0, "one source cannot overload the link by itself"),
+        )
+
+    @cached_property
+    def _background(self) -> MarkovSource:
+        others = self._counts - Counter([self._heaviest])
+        return exponential_sources(
+            [(n, s.peak_rate, s.on.mean, s.off.mean) for s, n in others.items()]
+        )
+
+    def _content(self, level: float) -> Content:
+        source = "Zwart 1998, Theorems 5.2 and 5.4, with the sources' joint transform"
+        if level == 0:
+            silent = math.prod(source.silent_share for source in self.sources)
+            return Content(
+                self.load, 0.0, 1 - (1 - self.load) / silent, self.load, 0.0, 0.0, source
+            )
+        (waiting, overflow, area), error = invert(self._transforms, level, most_terms=120)
+        return Content(self.load, level, waiting, overflow, area, error, source)
+
+    def _transforms(self, contour: Contour) -> Complexes:
+        """Of P(W > x), P(Q > x) and its integral, with no difference of nearly equal terms.
+
+        While the heavy source is on, exp(M t) carries the content and the other sources' state.
+        S and X are the integrals of exp(M t) against the on period's survival and excess.
+        """
+        heavy, chain, s = self._heaviest, self._background, contour.points[:, None, None]
+        off_drift = chain.rates - self.capacity
+        on_drift, starts = off_drift + heavy.peak_rate, 1 / heavy.off.mean
+        m = chain.generator - s * np.diag(on_drift)
+        roots, vectors = np.linalg.eig(m)
+        nodes, weights = (
+            part.ravel() for part in panel_rule(np.delete(panel_edges(contour.terms), slice(1, 70)))
+        )
+        reach = DAMPING / -roots.real[..., None]
+        times = reach * nodes
+        integrals = (
+            reach * weights * heavy.on.excess(times) * np.exp(roots[..., None] * times)
+        ).sum(-1)
+        x_matrix = (vectors * integrals[:, None, :]) @ np.linalg.inv(vectors)
+        s_matrix = heavy.on.mean * np.eye(off_drift.size) + m @ x_matrix
+
+        silent = heavy.silent_share * chain.stationary
+        rising = starts * silent * on_drift
+        system = chain.generator - s * np.diag(off_drift) + starts * m @ s_matrix
+        known = -silent * off_drift - rising @ s_matrix
+        # The equations nearly cancel for small s, so their sum, worked out by hand, stands for the first.
+        system[:, :, 0] = off_drift + starts * s_matrix @ on_drift
+        known[:, 0] = -rising @ x_matrix @ on_drift
+        while_off = np.linalg.solve(system.swapaxes(1, 2), known[..., None])[..., 0]
+        while_on = starts * (while_off * s_matrix.sum(-1)).sum(-1) + (rising @ x_matrix).sum(-1)
+        overflow = while_off.sum(-1) + while_on
+        return np.stack([while_off[:, 0] / silent[0], overflow, overflow / contour.points])
