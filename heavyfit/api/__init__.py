@@ -1,0 +1,1 @@
+"""The public functions: each checks its arguments and then calls the layers below."""

@@ -1,0 +1,36 @@
+"""Flags in, tables out."""
+
+import logging
+import os
+import sys
+from collections.abc import Sequence
+
+from cyclopts import CycloptsError
+
+from heavyfit.cli.commands import app
+from heavyfit.errors import InputError
+
+MISTAKE, FAILURE, INTERRUPTED = 2, 1, 130
+
+
+def main(words: Sequence[str] | None = None) -> None:
+    # The matrices are small, and the replay has threads of its own.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    log, handler = logging.getLogger("heavyfit"), logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("heavyfit: %(message)s"))
+    log.handlers, log.propagate = [handler], False
+    log.setLevel(logging.INFO)
+    try:
+        status = app(words, exit_on_error=False, print_error=False)
+    except (CycloptsError, InputError) as error:
+        log.error("%s", error)
+        status = MISTAKE
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = 0
+    except OSError as error:
+        log.error("%s", error)
+        status = FAILURE
+    except KeyboardInterrupt:
+        status = INTERRUPTED
+    sys.exit(status or 0)

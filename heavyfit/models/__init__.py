@@ -1,0 +1,1 @@
+"""Traffic models: their parameters, how they are fitted and sampled, and their JSON."""

@@ -1,0 +1,77 @@
+"""Tests of what the simple models assume.
+
+Each test must be both significant and large enough to matter, as a million records reject anything.
+"""
+
+import numpy as np
+from scipy import special
+
+from heavyfit.arrays import Floats
+from heavyfit.models.evidence import Check
+
+_LEVEL = 1e-3
+_LEAST_VALUES = 20
+_MOST_VALUES = 100_000
+
+
+def exponential(assumption: str, values: Floats) -> Check:
+    if values.size < _LEAST_VALUES or not values.any():
+        return Check(assumption=assumption, holds=False, finding="too few values to test")
+    fitted = -np.expm1(-np.sort(values) / values.mean())
+    distance = float(np.abs(fitted - (np.arange(values.size) + 0.5) / values.size).max())
+    variation = float(values.std() / values.mean())
+    # 1.6 is the 0.1% point of Lilliefors' test. The variation sees a tail that the distance misses.
+    holds = distance < max(1.6 / np.sqrt(values.size), 0.02) and abs(variation - 1) < max(
+        4 / np.sqrt(values.size), 0.05
+    )
+    finding = f"KS distance {distance:.3f}; variation {variation:.2f}, where exponential is 1"
+    return Check(assumption=assumption, holds=bool(holds), finding=finding)
+
+
+def independent(assumption: str, values: Floats) -> Check:
+    """Ljung and Box's test on the ranks, and the variance of long blocks for slow dependence."""
+    from statsmodels.stats.diagnostic import acorr_ljungbox
+
+    if values.size < _LEAST_VALUES:
+        return Check(assumption=assumption, holds=False, finding="too few values to test")
+    ranks = _scores(values[:_MOST_VALUES])
+    if not ranks.any():
+        return Check(assumption=assumption, holds=True, finding="every value is the same")
+    p = float(acorr_ljungbox(ranks, lags=[10])["lb_pvalue"].iloc[0])
+    neighbours = float(np.mean(ranks[1:] * ranks[:-1]))
+    holds, widest = p > _LEVEL or abs(neighbours) < 0.02, 1.0
+    for blocks in (10, 100, 1000):
+        if (length := ranks.size // blocks) >= 4:
+            spread = float(
+                ranks[: blocks * length].reshape(blocks, length).mean(axis=1).var(ddof=1) * length
+            )
+            holds &= spread < 1.2 or special.chdtrc(blocks - 1, spread * (blocks - 1)) > _LEVEL / 3
+            widest = max(widest, spread)
+    finding = f"neighbours correlate by {neighbours:.2f}; blocks vary {widest:,.1f} times as much as chance"
+    return Check(assumption=assumption, holds=bool(holds), finding=finding)
+
+
+def uncorrelated(assumption: str, first: Floats, second: Floats) -> Check:
+    correlation = (
+        float(np.mean(_scores(first[:_MOST_VALUES]) * _scores(second[:_MOST_VALUES])))
+        if first.size
+        else 0.0
+    )
+    holds = abs(correlation) < max(3.3 / np.sqrt(max(first.size, 1)), 0.02)
+    return Check(
+        assumption=assumption, holds=bool(holds), finding=f"rank correlation {correlation:.2f}"
+    )
+
+
+def poisson_starts(starts: Floats) -> tuple[Check, Check]:
+    gaps = np.diff(starts)
+    return exponential("Gaps between starts are exponential", gaps), independent(
+        "Gaps are independent", gaps
+    )
+
+
+def _scores(values: Floats) -> Floats:
+    """Ranks with mean 0 and variance 1, or zeros for a constant."""
+    _, tie, counts = np.unique(values, return_inverse=True, return_counts=True)
+    ranks = (np.cumsum(counts) - counts / 2)[tie]
+    return (ranks - ranks.mean()) / (ranks.std() or 1.0)

@@ -1,0 +1,84 @@
+"""Bursts of independent sizes that arrive at once."""
+
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from heavyfit.errors import InputError
+from heavyfit.laws import AnyLaw, Exponential, Law
+from heavyfit.laws.base import Positive
+from heavyfit.models.base import Model, Records, check_mean, poisson_times
+from heavyfit.tails.law import fit_law
+from heavyfit.traces.trace import Trace, column
+from heavyfit.units import format_number, format_size
+
+
+class Bursts(Model):
+    kind: Literal["bursts"] = "bursts"
+    arrival_rate: Positive
+    size: AnyLaw
+    gap: AnyLaw | None = None
+    """The shape of the time between bursts, whose mean `arrival_rate` sets. Poisson without it."""
+
+    @model_validator(mode="after")
+    def _check_means(self) -> Self:
+        for name, law in self.laws.items():
+            check_mean(law, name)
+        return self
+
+    @property
+    def laws(self) -> dict[str, Law]:
+        return {"size": self.size} | ({"gap": self.gap} if self.gap else {})
+
+    @property
+    def gaps(self) -> Law:
+        shape = self.gap or Exponential(scale=1)
+        return shape.scaled(1 / self.arrival_rate / shape.mean)
+
+    @property
+    def mean_rate(self) -> float:
+        return self.arrival_rate * self.size.mean
+
+    @property
+    def records_per_second(self) -> float:
+        return self.arrival_rate
+
+    def describe(self) -> str:
+        return (
+            f"{'Independent' if self.gap else 'Poisson'} bursts, {format_number(self.arrival_rate)} "
+            f"a second, of {format_size(self.size.mean, self.unit)} on average."
+        )
+
+    def draw(
+        self, seconds: float, rng: np.random.Generator, *, stratified: bool = False
+    ) -> Records:
+        if self.gap is None:
+            start = poisson_times(self.arrival_rate, seconds, rng, stratified=stratified)
+        else:
+            start, count = np.zeros(1), round(self.arrival_rate * seconds) + 1
+            while start[-1] < seconds:
+                start = np.append(
+                    start,
+                    start[-1] + np.cumsum(self.gaps.sample(count, rng, stratified=stratified)),
+                )
+            start = start[1:][start[1:] < seconds]
+        return Records(start, self.size.sample(start.size, rng, stratified=stratified))
+
+    def variant(self, number: int) -> Self:
+        return self.changed(
+            size=self.size.variant(number),
+            arrival_rate=self.arrival_rate * self._count_doubt(number),
+        )
+
+    def with_users(self, factor: float) -> Self | None:
+        return None if self.gap else self.changed(arrival_rate=self.arrival_rate * factor)
+
+
+def fit_bursts(trace: Trace, *, seed: int) -> Bursts:
+    """Each record is a burst."""
+    time = column(trace.head, "time")
+    if time[-1] == time[0]:
+        raise InputError("the bursts model needs records that start at different times")
+    size = fit_law(column(trace.head, "bytes"), seed=seed)
+    return Bursts(unit=trace.unit, arrival_rate=(time.size - 1) / (time[-1] - time[0]), size=size)

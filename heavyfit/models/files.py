@@ -1,0 +1,74 @@
+"""Model files: JSON that is enough on its own."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from heavyfit.errors import InputError, suggestion
+from heavyfit.models.base import Model
+from heavyfit.models.bursts import Bursts
+from heavyfit.models.markov import Markov
+from heavyfit.models.multiscale import Multiscale
+from heavyfit.models.onoff import OnOff
+from heavyfit.models.sessions import Sessions
+from heavyfit.storage import write_text
+from heavyfit.validation import explain
+
+FORMAT = 1
+_LARGEST_FILE = 200_000_000
+_KINDS: dict[str, type[Model]] = {
+    "bursts": Bursts,
+    "onoff": OnOff,
+    "sessions": Sessions,
+    "markov": Markov,
+    "multiscale": Multiscale,
+}
+
+ModelInput = Model | dict[str, Any] | str | os.PathLike[str]
+
+
+def load_model(given: ModelInput) -> Model:
+    """A model from its file, from the same content as a dict, or as it is."""
+    if isinstance(given, Model):
+        return given
+    name, content = (
+        ("the model", given) if isinstance(given, dict) else (str(given), _read(Path(given)))
+    )
+    if not isinstance(content, dict) or "kind" not in content:
+        raise InputError(f"{name} has no field 'kind'. Make a model with `heavyfit fit`.")
+    if content.get("format") != FORMAT:
+        raise InputError(
+            f"{name}: field 'format' is {content.get('format')!r}, and this version reads "
+            f"{FORMAT}. Set it to {FORMAT} in a file of your own, or else upgrade heavyfit."
+        )
+    if (kind := str(content["kind"])) not in _KINDS:
+        raise InputError(f"{name}: field 'kind' is {kind!r}. {suggestion(kind, _KINDS)}")
+    try:
+        return _KINDS[kind].model_validate(content)
+    except ValidationError as error:
+        raise InputError(f"{name}: {explain(error, _KINDS[kind])}") from error
+
+
+def save_model(model: Model, path: Path) -> None:
+    fields = model.model_dump(mode="json", exclude_none=True)
+    lines = (f"  {json.dumps(name)}: {json.dumps(value)}" for name, value in fields.items())
+    write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def _read(path: Path) -> object:
+    try:
+        if path.stat().st_size > _LARGEST_FILE:
+            raise ValueError("it is far too large")
+        return json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(
+            f"cannot read the model {path}: {error.strerror}. Check the path."
+        ) from error
+    except (ValueError, RecursionError) as error:
+        cause = "it is not text" if isinstance(error, UnicodeError) else error
+        raise InputError(
+            f"{path} is not a model file ({cause}). To make one from a trace, run `heavyfit fit`."
+        ) from error

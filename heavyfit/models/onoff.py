@@ -1,0 +1,165 @@
+"""Independent on/off sources, in classes."""
+
+import math
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from heavyfit.arrays import Floats, floats
+from heavyfit.errors import InputError
+from heavyfit.laws import AnyLaw, Exponential, Law
+from heavyfit.laws.base import Positive, Stored
+from heavyfit.models.assumptions import exponential
+from heavyfit.models.base import Model, Records, check_mean, within
+from heavyfit.models.states import levels
+from heavyfit.queues.onoff import Source
+from heavyfit.tails.law import fit_law
+from heavyfit.traces.periods import Periods, on_periods
+from heavyfit.traces.trace import Trace
+from heavyfit.units import format_rate
+
+_LEAST_PERIODS = 20
+_MOST_CLASSES = 4
+
+
+class SourceClass(Stored):
+    count: Annotated[int, Field(ge=1, le=1_000_000)] = 1
+    peak_rate: Positive
+    on: AnyLaw
+    off: AnyLaw
+
+    @model_validator(mode="after")
+    def _check_means(self) -> Self:
+        check_mean(self.on, "on")
+        check_mean(self.off, "off")
+        return self
+
+    @property
+    def source(self) -> Source:
+        return Source(self.peak_rate, self.on, self.off)
+
+    @property
+    def cycle(self) -> float:
+        return self.on.mean + self.off.mean
+
+    def draw(
+        self, seconds: float, rng: np.random.Generator, stratified: bool
+    ) -> tuple[Floats, Floats, Floats]:
+        """Start, length and source number of each on period.
+
+        One long run is cut into a piece a source, so each starts at a random point of its cycle.
+        """
+        needed = self.count * seconds
+        count = math.ceil(needed / self.cycle) + 1
+        on = off = floats([])
+        while on.sum() + off.sum() < needed:
+            on = np.append(on, self.on.sample(count, rng, stratified=stratified))
+            off = np.append(off, self.off.sample(count, rng, stratified=stratified))
+        start = np.cumsum(on + off) - on
+        first, last = start // seconds, np.minimum((start + on) // seconds, self.count - 1)
+        pieces = (last - first + 1).clip(0).astype(int)
+        owner = np.repeat(first - np.cumsum(pieces) + pieces, pieces) + np.arange(pieces.sum())
+        return np.repeat(start, pieces) - owner * seconds, np.repeat(on, pieces), owner
+
+
+class OnOff(Model):
+    kind: Literal["onoff"] = "onoff"
+    sources: tuple[SourceClass, ...] = Field(min_length=1)
+
+    @property
+    def laws(self) -> dict[str, Law]:
+        return {f"on period of class {i + 1}": part.on for i, part in enumerate(self.sources)}
+
+    @property
+    def mean_rate(self) -> float:
+        return sum(part.count * part.source.mean_rate for part in self.sources)
+
+    @property
+    def peak_rate(self) -> float:
+        return sum(part.count * part.peak_rate for part in self.sources)
+
+    @property
+    def records_per_second(self) -> float:
+        return sum(part.count / part.cycle for part in self.sources)
+
+    def describe(self) -> str:
+        classes = (
+            f"{part.count:,} at {format_rate(part.peak_rate, self.unit)}" for part in self.sources
+        )
+        return f"On/off sources: {', '.join(classes)}."
+
+    def draw(
+        self, seconds: float, rng: np.random.Generator, *, stratified: bool = False
+    ) -> Records:
+        columns, numbered = [], 0
+        for part in self.sources:
+            start, duration, owner = part.draw(seconds, rng, stratified)
+            columns.append(np.stack([start, duration, duration * part.peak_rate, owner + numbered]))
+            numbered += part.count
+        start, duration, size, owner = np.concatenate(columns, axis=1)
+        return within(seconds, start, duration, size, owner.astype(np.int64))
+
+    def variant(self, number: int) -> Self:
+        doubt = self._count_doubt(number)
+        return self.changed(
+            sources=tuple(
+                part.changed(on=part.on.variant(number), off=part.off.scaled(doubt))
+                for part in self.sources
+            )
+        )
+
+    def with_users(self, factor: float) -> Self:
+        def grow(part: SourceClass) -> SourceClass:
+            # A fraction of a source is made up by longer silences for all.
+            count = math.ceil(part.count * factor - 1e-9)
+            silence = part.cycle * count / (part.count * factor) - part.on.mean
+            return part.changed(count=count, off=part.off.scaled(silence / part.off.mean))
+
+        return self.changed(sources=tuple(map(grow, self.sources)))
+
+
+def fit_onoff(trace: Trace, *, seed: int) -> OnOff:
+    """Sources are sorted into classes by their rate while on."""
+    classes = source_classes(on_periods(trace))
+    span = max(part.start.max() for part in classes) - min(part.start.min() for part in classes)
+    return OnOff(unit=trace.unit, sources=tuple(_fit_class(part, span, seed) for part in classes))
+
+
+def source_classes(periods: Periods) -> list[Periods]:
+    lasting = periods[periods.duration > 0]
+    if len(lasting) < _LEAST_PERIODS or not lasting.size.any():
+        raise InputError(
+            f"the on/off model needs at least {_LEAST_PERIODS} on periods, and the trace has "
+            f"{len(lasting)}. Add a 'source' column, shorten --idle-gap, or choose another --model."
+        )
+    owners = int(periods.owner.max()) + 1
+    sent, time = (
+        np.bincount(lasting.owner, values, owners) for values in (lasting.size, lasting.duration)
+    )
+    rate = np.log(
+        np.divide(sent, time, out=np.full(owners, sent.sum() / time.sum()), where=sent > 0)
+    )
+    for count in range(min(_MOST_CLASSES, int(np.ptp(rate) / np.log(2)) + 1), 1, -1):
+        level = levels(rate, count)[periods.owner]
+        classes = [periods[level == number] for number in np.unique(level)]
+        if all(np.count_nonzero(part.duration * part.size) >= _LEAST_PERIODS for part in classes):
+            return classes
+    return [periods]
+
+
+def peak_rate(periods: Periods) -> float:
+    return float(periods.size[periods.duration > 0].sum() / periods.duration.sum())
+
+
+def _fit_class(periods: Periods, span: float, seed: int) -> SourceClass:
+    count, peak, silences = np.unique(periods.owner).size, peak_rate(periods), periods.silences()
+    # Lengths follow from sizes, so that the model sends what the sources sent.
+    on = fit_law(periods.size / peak, censored=periods.cut, seed=seed)
+    cycle = count * span / len(periods)
+    silence = max(cycle - float(periods.size.mean()) / peak, 0.01 * cycle)
+    off: AnyLaw = Exponential(scale=silence)
+    if silences.any() and not exponential("", silences).holds:
+        shape = fit_law(silences, seed=seed).changed(variants=())
+        off = shape.scaled(silence / shape.mean)
+    return SourceClass(count=count, peak_rate=peak, on=on, off=off)

@@ -1,0 +1,115 @@
+"""How near two traffic streams are for a planner: do they need the same rates and buffers?"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from heavyfit.arrays import Floats
+from heavyfit.models.base import Model
+from heavyfit.roots import least_meeting
+from heavyfit.simulation.replay import losses, replay
+from heavyfit.traces.arrivals import Arrivals
+from heavyfit.traces.outline import thinned
+
+LEAST_PERIODS = 3
+"""A replayed loss that comes from fewer busy periods than this measures luck."""
+_LOSSES = 0.2 / 3.2 ** np.arange(7)
+_MOST_BUFFERS = 16
+_LEAST_STEPS, _MOST_STEPS = 20_000, 150_000
+_TRIAL_RECORDS = 150_000
+
+
+@dataclass(frozen=True)
+class Yardstick:
+    """Points on a trace's own curves of equal loss, wherever it has the evidence."""
+
+    buffer: Floats
+    loss: Floats
+    capacity: Floats
+    leverage: Floats
+    """By what power of a factor in the rate the needed buffer moves."""
+    periods: Floats
+
+    def __len__(self) -> int:
+        return self.buffer.size
+
+    def capacities(
+        self, arrivals: Arrivals, *, near: Floats | None = None, within: float = 30.0
+    ) -> Floats:
+        """The rates at which other traffic meets the same points."""
+        centre = self.capacity if near is None else near
+        low, high = centre / within, centre * within
+        return np.minimum(_capacities(arrivals, self.buffer, self.loss, low, high, 0.02), high)
+
+
+@dataclass(frozen=True)
+class Target:
+    """Some traffic that a model should resemble."""
+
+    arrivals: Arrivals
+    records: int
+
+    @property
+    def step_volume(self) -> float:
+        return self.arrivals.volume / min(
+            max(self.records, _LEAST_STEPS), 50 * self.records, _MOST_STEPS
+        )
+
+    @property
+    def least_buffer(self) -> float:
+        """Below it, what is lost hangs on single records or single steps."""
+        return max(3 * self.step_volume, 1.5 * float(self.arrivals.jump.sum()) / self.records)
+
+    @cached_property
+    def steps(self) -> Arrivals:
+        return thinned([self.arrivals], self.step_volume)
+
+    @cached_property
+    def yardstick(self) -> Yardstick:
+        return measure(self.arrivals, self.least_buffer)
+
+    def error(self, model: Model, *, seed: int, same_rate: bool = False) -> float:
+        """The typical factor by which the model's needed rates miss these. NaN without evidence."""
+        if not len(self.yardstick):
+            return math.nan
+        per_span = model.records_per_second * self.arrivals.span
+        seconds = self.arrivals.span * min(
+            math.ceil(_TRIAL_RECORDS / per_span), 64, 2 * _TRIAL_RECORDS / per_span
+        )
+        path = model.path(seconds, np.random.default_rng(seed))
+        if not path.volume:
+            return math.inf
+        if same_rate:
+            path = path.scaled(self.arrivals.rate / model.mean_rate)
+        misses = np.log(self.yardstick.capacities(path) / self.yardstick.capacity)
+        return float(np.exp(np.abs(misses).mean()))
+
+
+def measure(arrivals: Arrivals, least_buffer: float) -> Yardstick:
+    most = max(arrivals.volume / 20, least_buffer)
+    count = min(int(1.5 * np.log2(most / least_buffer)) + 1, _MOST_BUFFERS)
+    buffer, loss = (
+        grid.ravel() for grid in np.meshgrid(np.geomspace(least_buffer, most, count), _LOSSES)
+    )
+    low = np.full(loss.size, arrivals.rate / 2)
+    capacity = _capacities(arrivals, buffer, loss, low, low * 2e3, 0.01)
+    found = np.isfinite(capacity) & (capacity > low)
+    buffer, loss, capacity = buffer[found], loss[found], capacity[found]
+    periods = replay(arrivals, capacity, buffer).loss_periods
+    kept = periods >= LEAST_PERIODS
+    buffer, loss, capacity = buffer[kept], loss[kept], capacity[kept]
+    slower, smaller = np.log(
+        losses(arrivals, [capacity / 1.02, capacity], [buffer, buffer / 1.2]) / loss
+    ).clip(1e-3)
+    leverage = slower / np.log(1.02) / (smaller / np.log(1.2))
+    return Yardstick(buffer, loss, capacity, leverage, periods[kept].astype(float))
+
+
+def _capacities(
+    arrivals: Arrivals, buffer: Floats, loss: Floats, low: Floats, high: Floats, tolerance: float
+) -> Floats:
+    return least_meeting(
+        lambda rate: losses(arrivals, rate, buffer[:, None]), loss, low, high, tolerance=tolerance
+    )

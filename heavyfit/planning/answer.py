@@ -1,0 +1,177 @@
+"""The answer in words."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from heavyfit.models.evidence import Evidence
+from heavyfit.planning.forecast import Forecast, Link
+from heavyfit.planning.measurement import Measurement
+from heavyfit.planning.prediction import resolution_note
+from heavyfit.planning.simulated import MOST_USERS
+from heavyfit.planning.sizing import Sizing
+from heavyfit.units import (
+    Unit,
+    format_fraction,
+    format_number,
+    format_rate,
+    format_size,
+    format_time,
+)
+
+Status = Literal["meets", "unsure", "misses"]
+
+
+@dataclass(frozen=True)
+class Answer:
+    status: Status
+    """`unsure` where the interval straddles the target, or the trace is too coarse to tell."""
+    meets_target: bool
+    """By the estimate alone."""
+    headline: str
+    loss: str
+    rate: str
+    buffer: str
+    growth: str
+    caveats: tuple[str, ...]
+
+
+def answer(predicted: Forecast, measured: Measurement, evidence: Evidence, unit: Unit) -> Answer:
+    link, row = predicted.link, predicted.prediction
+    meets = row.loss <= link.target_loss
+    status: Status = "misses" if row.loss_low > link.target_loss else "unsure"
+    contradicted = link.growth == 1 and measured.replay.loss > link.target_loss
+    if row.loss_high <= link.target_loss and not (
+        row.lower_bound or contradicted or evidence.quality == "poor"
+    ):
+        status = "meets"
+    return Answer(
+        status=status,
+        meets_target=meets,
+        headline=_headline(link, status, meets, row.lower_bound, unit),
+        loss=_loss(predicted, measured),
+        rate=_rate(predicted.needed_rate, link, unit),
+        buffer=_buffer(predicted.needed_buffer, link, unit),
+        growth=_growth(predicted.growth_left, link),
+        caveats=tuple(_caveats(predicted, measured, evidence, unit)),
+    )
+
+
+def _headline(link: Link, status: Status, meets: bool, coarse: bool, unit: Unit) -> str:
+    verb = {
+        "meets": "meets",
+        "misses": "misses",
+        "unsure": "may just meet" if meets else "probably misses",
+    }[status]
+    grown = f" after growth by {format_number(link.growth)} times" if link.growth != 1 else ""
+    bound = (
+        " The trace is too coarse for this buffer, so the need shown is a lower bound."
+        if coarse
+        else ""
+    )
+    return (
+        f"A {format_rate(link.capacity, unit)} link with a buffer of {format_size(link.buffer, unit)} "
+        f"({format_time(link.buffer / link.capacity)}) {verb} the loss target of {format_fraction(link.target_loss)}{grown}.{bound}"
+    )
+
+
+def _loss(predicted: Forecast, measured: Measurement) -> str:
+    row, seen = predicted.prediction, measured.replay
+    if row.loss_high < 1e-12:
+        text = "The model predicts next to no loss."
+    else:
+        low, best, high = (
+            format_fraction(x) if x >= 1e-12 else "under 1e-12"
+            for x in (row.loss_low, row.loss, row.loss_high)
+        )
+        text = f"Predicted: {best} (90% interval {low} to {high})."
+    before = "Replayed before growth" if predicted.link.growth != 1 else "Replayed"
+    periods = (
+        f" in {seen.loss_periods:,} busy period{'s' * (seen.loss_periods != 1)}"
+        if seen.loss
+        else ""
+    )
+    return f"{text} {before}: {format_fraction(seen.loss) if seen.loss else 'none'}{periods}."
+
+
+def _rate(need: Sizing, link: Link, unit: Unit) -> str:
+    if need.capacity is None:
+        return need.note
+    change = need.capacity / link.capacity - 1
+    compared = (
+        f"{format_fraction(change)} more"
+        if change < 1
+        else f"{format_number(change + 1)} times as much"
+    )
+    if change < 0:
+        compared = f"{format_fraction(-change)} less"
+    low, high = (format_rate(x, unit) if x else "unbounded" for x in (need.low, need.high))
+    port = (
+        f" The smallest listed port that covers it is {format_rate(need.port, unit)}."
+        if need.port
+        else ""
+    )
+    least = "At least " if need.lower_bound else ""
+    return f"{least}{format_rate(need.capacity, unit)} meets the target with this buffer: {compared} (90% interval {low} to {high}).{port}"
+
+
+def _buffer(need: Sizing, link: Link, unit: Unit) -> str:
+    if need.buffer is None:
+        return need.note
+    if need.lower_bound:
+        return "Less than the trace resolves would do at this rate, so it cannot say how little."
+    low, high = ("unbounded" if x is None else format_size(x, unit) for x in (need.low, need.high))
+    text = f"{format_size(need.buffer, unit)} ({format_time(need.buffer / link.capacity)}) meets the target at this rate (90% interval {low} to {high})."
+    return f"{text} That is no sensible buffer: add rate instead." if need.rate_instead else text
+
+
+def _growth(factor: float, link: Link) -> str:
+    how = (
+        "through more users"
+        if link.growth_by == "users" and factor < MOST_USERS
+        else "if the same users send faster"
+    )
+    if factor < 1:
+        return f"None. The measured traffic would have to fall by {format_fraction(min(1 - factor, 0.99))}."
+    amount = (
+        f"by {format_fraction(factor - 1)}"
+        if factor < 2
+        else f"{format_number(float(f'{factor:.2g}'))} times over"
+    )
+    return f"The measured traffic can grow {amount} {how} before the target is missed."
+
+
+def _caveats(
+    predicted: Forecast, measured: Measurement, evidence: Evidence, unit: Unit
+) -> list[str]:
+    link, found = predicted.link, []
+    if predicted.prediction.lower_bound:
+        found.append(resolution_note(evidence, unit, link.capacity, link.buffer))
+    elif "buffer" in link.defaults and link.buffer <= 1.001 * evidence.least_time * link.capacity:
+        found.append(
+            f"The buffer is the least that can be judged, as {evidence.least_time_cause}. A real, smaller one needs more rate."
+        )
+    found += evidence.notes
+    if whole := measured.whole_trace:
+        needs = (
+            f" and needs {format_rate(whole.needed_capacity, unit)}"
+            if whole.needed_capacity > 0
+            else ""
+        )
+        found.append(
+            f"Replayed whole, the trace loses {format_fraction(whole.loss)} on this link{needs}."
+        )
+    rows = {
+        "loss": predicted.prediction.extrapolated,
+        "rate": predicted.needed_rate.extrapolated,
+        "buffer": predicted.needed_buffer.extrapolated,
+    }
+    if beyond := [name for name, extrapolated in rows.items() if extrapolated]:
+        found.append(
+            f"The {' and the '.join(beyond)} {'lie' if beyond[1:] else 'lies'} beyond what the trace has shown three "
+            "times, where the fitted tail takes over. A longer trace would narrow this."
+        )
+    found.append(
+        "The traffic is taken as fixed. TCP would slow down when it loses packets, and the trace was "
+        "shaped by the link that it was taken on."
+    )
+    return found

@@ -1,0 +1,220 @@
+"""Choosing a model by how well it reproduces a replay, and recording the evidence for it."""
+
+import math
+from dataclasses import dataclass
+from typing import get_args
+
+import numpy as np
+
+from heavyfit.arrays import rounded
+from heavyfit.errors import InputError, suggestion
+from heavyfit.models.base import Model
+from heavyfit.models.evidence import Candidate, Evidence, Quality
+from heavyfit.models.yardstick import Target
+from heavyfit.options import ModelChoice
+from heavyfit.planning.beyond import measure_reach
+from heavyfit.planning.candidates import CHAINS, check_assumptions, fit_kind, kinds_for
+from heavyfit.planning.stationarity import Scope
+from heavyfit.traces.periods import clock_step
+from heavyfit.traces.trace import Trace, column
+from heavyfit.traces.windows import between
+from heavyfit.units import format_fraction, format_size, format_time
+from heavyfit.version import VERSION
+
+LEAST_RECORDS = 10
+_GOOD, _FAIR = 1.1, 1.25
+_LEAST_POINTS = 5
+
+
+@dataclass(frozen=True)
+class Fitted:
+    model: Model
+    candidates: tuple[Model, ...]
+    """Every kind that could be fitted, simplest first."""
+
+
+@dataclass(frozen=True)
+class _Tried:
+    showing: Candidate
+    model: Model | None = None
+
+    @property
+    def assumptions_hold(self) -> bool:
+        return bool(self.showing.checks) and all(check.holds for check in self.showing.checks)
+
+    @property
+    def held_out(self) -> float:
+        return math.log(self.showing.held_out_error or 1.0)
+
+    @property
+    def score(self) -> float:
+        """One held-out half is a noisy judge, so the error on the whole trace counts as much."""
+        return self.held_out + math.log(self.showing.error or 1.0) if self.model else math.inf
+
+
+def fit_model(scope: Scope, choice: str, *, seed: int) -> Fitted:
+    if choice not in get_args(ModelChoice):
+        raise InputError(
+            f"there is no model {choice!r}. {suggestion(choice, get_args(ModelChoice))}"
+        )
+    trace = scope.trace
+    if trace.extent.records < LEAST_RECORDS:
+        raise InputError(
+            f"a fit needs at least {LEAST_RECORDS} records, and {scope.window.label} has "
+            f"{trace.extent.records}. Give a longer trace or window, or use `heavyfit replay`."
+        )
+    target, split = _target(trace), _split(trace.excerpt())
+    kinds = kinds_for(trace) if choice == "auto" else [choice]
+    tried: list[_Tried] = []
+    for kind in kinds:
+        try:
+            # Once a simple model has passed its tests, the chains are only there to be compared with.
+            in_earnest = not any(other.assumptions_hold for other in tried)
+            tried.append(_try(kind, trace, target, split, seed, in_earnest))
+        except InputError as error:
+            if choice != "auto":
+                raise
+            tried.append(_Tried(Candidate(kind=kind, note=str(error))))
+    best, reason = _choose(tried) if choice == "auto" else (tried[0], "It was asked for.")
+    assert best.model is not None
+    quality = _quality(best, target)
+    least_time, cause = _least_time(trace)
+    evidence = Evidence(
+        trace=trace.name,
+        window=scope.window.label,
+        version=VERSION,
+        seed=seed,
+        records=trace.extent.records,
+        span=trace.span,
+        mean_rate=trace.rate,
+        least_time=least_time,
+        least_time_cause=cause,
+        least_volume=target.least_buffer if best.model.kind in CHAINS else 0.0,
+        reach=measure_reach(target.arrivals, target.least_buffer, seed=seed),
+        quality=quality,
+        misfit=1.0 if best.assumptions_hold else best.showing.error or _GOOD,
+        reason=reason,
+        ranking=tuple(t.showing for t in sorted(tried, key=lambda t: (t is not best, t.score))),
+        notes=tuple(_notes(scope, best, quality)),
+    )
+    return Fitted(best.model.changed(evidence=evidence), tuple(t.model for t in tried if t.model))
+
+
+def _target(trace: Trace) -> Target:
+    return Target(trace.outline, trace.extent.records)
+
+
+def _split(trace: Trace) -> tuple[Trace, Target, Target] | None:
+    """The first half, and both halves as targets, if each has enough records."""
+    middle = float(np.median(column(trace.head, "time"))) - trace.extent.first
+    try:
+        first, second = between(trace, 0, middle), between(trace, middle, math.inf)
+    except InputError:
+        return None
+    if any(half.extent.records < 5 * LEAST_RECORDS or not half.span for half in (first, second)):
+        return None
+    return first, _target(first), _target(second)
+
+
+def _try(
+    kind: str,
+    trace: Trace,
+    target: Target,
+    split: tuple[Trace, Target, Target] | None,
+    seed: int,
+    in_earnest: bool,
+) -> _Tried:
+    model = fit_kind(kind, trace, target, seed=seed, effort="full" if in_earnest else "least")
+    held_out = math.nan
+    if split:
+        first, seen, unseen = split
+        try:
+            early = fit_kind(kind, first, seen, seed=seed, effort="some" if in_earnest else "least")
+            held_out = unseen.error(early, seed=seed, same_rate=True)
+        except InputError:
+            held_out = math.inf
+    error = target.error(model, seed=seed)
+    error_, held_out_ = (
+        None if math.isnan(x) else rounded(min(x, 1e3), 4) for x in (error, held_out)
+    )
+    return _Tried(
+        Candidate(
+            kind=kind, error=error_, held_out_error=held_out_, checks=check_assumptions(kind, trace)
+        ),
+        model,
+    )
+
+
+def _choose(tried: list[_Tried]) -> tuple[_Tried, str]:
+    fitted = [t for t in tried if t.model]
+    least = min(t.held_out for t in fitted)
+    for simple in fitted:
+        if simple.assumptions_hold and simple.held_out <= 2 * least + 0.15:
+            return simple, (
+                "Its assumptions pass every test, and no other model does clearly better on the "
+                "half of the trace that it was not fitted to."
+            )
+    if all(t.showing.error is None for t in fitted):
+        return fitted[
+            -1
+        ], "The trace has too few busy periods to compare models, so this is the most general one."
+    # A difference within the simulations' noise is no reason to leave the most general model.
+    return min(fitted, key=lambda t: t.score * (0.8 if t is fitted[-1] else 1)), (
+        "No simple model passes its tests. This one needs the link rates nearest to the replay's, "
+        "over the whole trace and over the half that it was not fitted to."
+    )
+
+
+def _quality(best: _Tried, target: Target) -> Quality:
+    if best.assumptions_hold and target.records >= 1000:
+        return "good"
+    if best.showing.error is None or len(target.yardstick) < _LEAST_POINTS:
+        return "unknown"
+    return (
+        "good" if best.showing.error <= _GOOD else "fair" if best.showing.error <= _FAIR else "poor"
+    )
+
+
+def _least_time(trace: Trace) -> tuple[float, str]:
+    step = clock_step(trace)
+    if trace.kind == "series":
+        return step, f"the trace has one count every {format_time(step)}"
+    if trace.kind == "sessions" and trace.unit == "bytes":
+        duration = column(trace.head, "duration")
+        typical = np.quantile(
+            duration, 0.5, weights=column(trace.head, "bytes"), method="inverted_cdf"
+        )
+        if (smoothed := min(float(typical), trace.span / 200)) > step:
+            return (
+                smoothed,
+                "session records spread their bytes evenly, which hides the bursts inside them",
+            )
+    return step, f"the trace's clock ticks every {format_time(step)}"
+
+
+def _notes(scope: Scope, best: _Tried, quality: Quality) -> list[str]:
+    notes = []
+    if not scope.window.whole and scope.window.reason != "as asked":
+        notes.append(f"This is for {scope.window.label}, {scope.window.reason}.")
+    if quality in ("fair", "poor") and best.showing.error:
+        miss = format_fraction(best.showing.error - 1)
+        notes.append(
+            f"The fit is {quality}: the model's needed rates miss the replay's by about {miss}."
+        )
+    if quality == "unknown":
+        notes.append(
+            "The fit could not be checked: the trace has too few separate busy periods. Give a longer one."
+        )
+    if (held_out := best.showing.held_out_error or 1.0) > _FAIR and not best.assumptions_hold:
+        notes.append(
+            f"The traffic changes character: a fit to its first half misses the second half's needed "
+            f"rates by about {format_fraction(held_out - 1)}, and another day may differ as much."
+        )
+    for name, law in (best.model.laws if best.model else {}).items():
+        if cap := getattr(law, "cap", None):
+            shown = format_size(cap, scope.trace.unit) if name == "size" else format_time(cap)
+            notes.append(
+                f"The model holds only while no {name} exceeds {shown}: the values stop at that "
+                "limit, or their tail is so heavy that without one there is no steady state."
+            )
+    return notes

@@ -1,0 +1,90 @@
+"""What the trace itself says about the link that a forecast was made for."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from heavyfit.arrays import Floats, floats
+from heavyfit.planning.comparison import Episode, band_factors, replayed_rates, worst_episodes
+from heavyfit.planning.forecast import Forecast
+from heavyfit.planning.rules import Rule, usual_rules
+from heavyfit.planning.stationarity import Scope
+from heavyfit.simulation.rows import Replay, Replayer, replay_here, replay_rows
+from heavyfit.traces.periods import clock_step
+
+_TIMELINE_SLOTS, _PEAKS_A_SLOT = 360, 10
+
+
+@dataclass(frozen=True)
+class WholeTrace:
+    """The whole trace's replay, where the answer is for a part of it."""
+
+    mean_rate: float
+    loss: float
+    needed_capacity: float
+
+
+@dataclass(frozen=True)
+class Timeline:
+    edges: Floats
+    mean: Floats
+    peak: Floats
+    peak_seconds: float
+
+
+@dataclass(frozen=True)
+class Measurement:
+    replay: Replay
+    curve: tuple[Replay, ...]
+    loss_bands: Floats
+    overflow_bands: Floats
+    trade_off: Floats
+    rules: tuple[Rule, ...]
+    episodes: tuple[Episode, ...]
+    whole_trace: WholeTrace | None
+    timeline: Timeline
+
+
+def measure_link(
+    scope: Scope, predicted: Forecast, *, replayer: Replayer = replay_here
+) -> Measurement:
+    trace, link = scope.trace, predicted.link
+    rules = usual_rules(trace, link.capacity, link.buffer, link.target_loss)
+    buffers = floats([row.buffer for row in predicted.curve])
+    pairs = [
+        (link.capacity, link.buffer),
+        *((rule.capacity, link.buffer) for rule in rules),
+        *((link.capacity, b) for b in buffers),
+    ]
+    own, *rest = replay_rows(trace, *floats(pairs).T, replayer=replayer)
+    traded = floats([row.buffer for row in predicted.trade_off])
+    return Measurement(
+        replay=own,
+        curve=tuple(rest[len(rules) :]),
+        loss_bands=band_factors(trace, "loss", link.capacity, buffers),
+        overflow_bands=band_factors(trace, "overflow", link.capacity, buffers),
+        trade_off=replayed_rates(trace, traded, link.target_loss, supported_only=True),
+        rules=tuple(
+            replace(rule, replayed_loss=row.loss) for rule, row in zip(rules, rest, strict=False)
+        ),
+        episodes=tuple(worst_episodes(scope, link.capacity)),
+        whole_trace=None if scope.window.whole else _whole_trace(scope, predicted, replayer),
+        timeline=_timeline(scope),
+    )
+
+
+def _whole_trace(scope: Scope, predicted: Forecast, replayer: Replayer) -> WholeTrace:
+    link, buffer = predicted.link, floats([predicted.link.buffer])
+    loss = replayer(scope.whole, floats([link.capacity]), buffer).loss
+    needed = replayed_rates(scope.whole, buffer, link.target_loss, supported_only=False)
+    return WholeTrace(scope.whole.rate, float(loss[0]), float(needed[0]))
+
+
+def _timeline(scope: Scope) -> Timeline:
+    trace = scope.whole
+    finest = max(int(trace.span / (clock_step(trace) or 1e-9)), 1)
+    slots = min(_TIMELINE_SLOTS, finest)
+    parts = min(_PEAKS_A_SLOT, finest // slots)
+    edges, seconds = np.linspace(0, trace.span, slots * parts + 1, retstep=True)
+    rates = trace.outline.binned(edges).reshape(slots, parts) / seconds
+    return Timeline(edges[::parts], rates.mean(axis=1), rates.max(axis=1), float(seconds))

@@ -1,0 +1,298 @@
+"""The figures of a link's report."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from heavyfit.arrays import Floats, floats
+from heavyfit.models.yardstick import LEAST_PERIODS
+from heavyfit.planning.analysis import Analysis
+from heavyfit.report.drawing import BLUE, GREEN, GREY, INK, ORANGE, Picture, log_axis, picture
+from heavyfit.simulation.replay import Figure
+from heavyfit.tails.verdict import TailFit
+from heavyfit.units import (
+    Unit,
+    format_fraction,
+    format_number,
+    format_rate,
+    format_size,
+    format_time,
+)
+
+TAIL_NAMES = {
+    "bytes": "Record size",
+    "duration": "Session length",
+    "flow_size": "Flow size",
+    "flow_duration": "Flow length",
+    "on_size": "Size of an on period",
+    "on": "On period",
+    "off": "Off period",
+}
+_CURVES = {
+    "loss": ("Loss against buffer", "Share of the traffic lost"),
+    "overflow": ("Overflow against level", "Share of the time above the level"),
+}
+
+
+def curve(analysis: Analysis, figure: Figure) -> Picture:
+    link, unit, rows = analysis.link, analysis.trace.unit, analysis.forecast.curve
+    buffers = floats([row.buffer for row in rows])
+    low, best, high = (
+        floats([getattr(row, figure + end) for row in rows]) for end in ("_low", "", "_high")
+    )
+    asymptote = floats([getattr(row, f"asymptotic_{figure}") for row in rows])
+    seen = floats([getattr(row, figure) for row in analysis.measurement.curve])
+    supported = (
+        floats([getattr(row, f"{figure}_periods") for row in analysis.measurement.curve])
+        >= LEAST_PERIODS
+    )
+    band = getattr(analysis.measurement, f"{figure}_bands")
+    floor = min(link.target_loss, seen[supported & (seen > 0)].min(initial=1.0)) / 100
+    title, label = _CURVES[figure]
+
+    def draw(axes: Axes) -> None:
+        axes.set(xscale="log", yscale="log", xlim=(buffers[0], buffers[-1]), ylim=(floor, 1.3))
+        _band(axes, buffers, *(values.clip(floor / 10) for values in (low, best, high)))
+        shown = supported & (seen > 0)
+        reach = [(seen - seen / band)[shown], (np.minimum(seen * band, 1) - seen)[shown]]
+        if shown.any():
+            axes.errorbar(
+                buffers[shown],
+                seen[shown],
+                reach,
+                fmt="o",
+                color=ORANGE,
+                elinewidth=0.8,
+                label="replayed",
+            )
+        if (lucky := ~supported & (seen > floor)).any():
+            axes.plot(
+                buffers[lucky],
+                seen[lucky],
+                "o",
+                color=ORANGE,
+                mfc="white",
+                label="1 or 2 busy periods",
+            )
+        if np.isfinite(asymptote).any():
+            axes.plot(buffers, asymptote.clip(floor / 10), "--", color=GREEN, label="asymptote")
+        if beyond := [row.buffer for row in rows if row.extrapolated]:
+            axes.axvspan(
+                beyond[0], buffers[-1], color=GREY, alpha=0.13, linewidth=0, label="extrapolated"
+            )
+        axes.axvline(link.buffer, color=INK, linewidth=0.8, label="this buffer")
+        if figure == "loss":
+            axes.axhline(link.target_loss, color=INK, linewidth=0.9, linestyle=":", label="target")
+        log_axis(
+            axes.xaxis,
+            "Buffer" if figure == "loss" else "Backlog of an unlimited buffer",
+            _short_size(unit),
+        )
+        log_axis(axes.yaxis, label, format_fraction)
+        _name_unit(axes, "x", unit)
+
+    return picture(title, _agreement(best[supported], seen[supported]), draw)
+
+
+def trade_off(analysis: Analysis) -> Picture | None:
+    link, unit = analysis.link, analysis.trace.unit
+    rows = analysis.trade_off
+    buffers, low, best, high = (
+        floats([getattr(row, name) for row in rows])
+        for name in ("buffer", "low", "capacity", "high")
+    )
+    if not (known := np.isfinite(best)).any():
+        return None
+    replayed = analysis.measurement.trade_off
+
+    def draw(axes: Axes) -> None:
+        top = max(best[known].max() * 2, link.capacity * 1.2)
+        axes.set(
+            xscale="log",
+            yscale="log",
+            ylim=(
+                min(low[known].min(), link.capacity) / 1.1,
+                min(top, max(np.nan_to_num(high[known], nan=top).max(), link.capacity) * 1.1),
+            ),
+        )
+        _band(axes, buffers, low, best, np.nan_to_num(high, nan=top))
+        if link.growth == 1 and np.isfinite(replayed).any():
+            axes.plot(buffers, replayed, "o", color=ORANGE, label="replayed")
+        axes.plot(
+            max(link.buffer, buffers[0]),
+            link.capacity,
+            "D",
+            color=INK,
+            markersize=6,
+            label="this link",
+        )
+        log_axis(axes.xaxis, "Buffer", _short_size(unit))
+        log_axis(axes.yaxis, "Link rate", _short_rate(unit), step=_rate_step(unit))
+        _name_unit(axes, "x", unit)
+        _name_unit(axes, "y", unit)
+
+    reading = f"Any link on or above the line loses at most {format_fraction(link.target_loss)}. Where the line is flat, more buffer buys little."
+    return picture("Rate against buffer", reading, draw)
+
+
+def timeline(analysis: Analysis) -> Picture:
+    line, unit, window = analysis.measurement.timeline, analysis.trace.unit, analysis.window
+    scale, name = next(
+        (s, n)
+        for s, n in ((86400, "days"), (3600, "hours"), (60, "minutes"), (1, "seconds"))
+        if line.edges[-1] >= 3 * s or s == 1
+    )
+    step = _rate_step(unit)
+
+    def draw(axes: Axes) -> None:
+        times = line.edges / scale
+        axes.stairs(
+            line.peak / step,
+            times,
+            fill=True,
+            color=BLUE,
+            alpha=0.25,
+            linewidth=0,
+            label=f"busiest {format_time(line.peak_seconds)}",
+        )
+        axes.stairs(
+            line.mean / step,
+            times,
+            color=BLUE,
+            linewidth=0.9,
+            label=f"mean over {format_time(line.edges[1])}",
+        )
+        axes.axhline(
+            analysis.link.capacity / step,
+            color=INK,
+            linewidth=0.9,
+            linestyle="--",
+            label="link rate",
+        )
+        if not window.whole:
+            axes.axvspan(
+                window.start / scale, window.end / scale, color=ORANGE, alpha=0.3, label="analysed"
+            )
+        top = 1.12 * max(line.peak.max(), analysis.link.capacity) / step
+        if starts := [episode.start / scale for episode in analysis.episodes]:
+            axes.plot(
+                starts,
+                [0.97 * top] * len(starts),
+                "v",
+                color=ORANGE,
+                markersize=6,
+                label="worst episodes",
+                clip_on=False,
+            )
+        axes.set(
+            xlim=(0, times[-1]),
+            ylim=(0, top),
+            xlabel=f"Time from the first record ({name})",
+            ylabel="Rate",
+        )
+        axes.yaxis.set_major_locator(MaxNLocator(5))
+        axes.yaxis.set_major_formatter(
+            FuncFormatter(lambda value, _: _short_rate(unit)(value * step) if value else "0")
+        )
+        _name_unit(axes, "y", unit)
+
+    peak = format_number(line.peak.max() / line.mean.mean())
+    return picture(
+        "Traffic over time",
+        f"The busiest {format_time(line.peak_seconds)} runs at {peak} times the mean rate. The buffer fills wherever traffic tops the link rate.",
+        draw,
+    )
+
+
+def tail_figures(fit: TailFit, unit: Unit) -> list[Picture]:
+    if fit.picture is None:
+        return []
+    shown, name = fit.picture, TAIL_NAMES[fit.column]
+    is_size = fit.column == "bytes" or fit.column.endswith("size")
+
+    def survival(axes: Axes) -> None:
+        start = max(shown.values.min(), shown.values[shown.chances >= 0.9].max(initial=0))
+        x = np.geomspace(start, shown.values.max() * 4, 120)
+        axes.set(
+            xscale="log", yscale="log", xlim=(x[0], x[-1]), ylim=(shown.chances.min() / 8, 1.3)
+        )
+        spread = np.quantile(
+            [shown.law.variant(n).changed(cap=None).survival(x) for n in range(40)],
+            [0.05, 0.95],
+            axis=0,
+        )
+        fitted = shown.law.changed(cap=None).survival(x)
+        _band(axes, x, *(v.clip(1e-30) for v in (spread[0], fitted, spread[1])), label="fitted")
+        axes.plot(shown.values, shown.chances, ".", color=ORANGE, label="measured")
+        log_axis(axes.xaxis, name, _short_size(unit) if is_size else format_time)
+        log_axis(axes.yaxis, "Share that is at least this large", format_fraction)
+        if is_size:
+            _name_unit(axes, "x", unit)
+
+    def hill(axes: Axes) -> None:
+        count, alpha = shown.hill.count, shown.hill.alpha
+        axes.set(
+            xscale="log",
+            ylim=(0, 2 * max(fit.alpha or 0, float(np.median(alpha)))),
+            ylabel="Tail index alpha",
+        )
+        margin = np.exp(1.645 / np.sqrt(count))
+        _band(axes, count, alpha / margin, alpha, alpha * margin, label="Hill's estimate")
+        if fit.alpha:
+            axes.axhline(fit.alpha, color=ORANGE, linestyle="--", label="headline estimate")
+        log_axis(axes.xaxis, "Number of largest values used", format_number)
+
+    pictures = [
+        picture(
+            f"Tail: {name.lower()}",
+            "A straight line here is a power law. The flatter it is, the more the rare giants matter.",
+            survival,
+        )
+    ]
+    if shown.hill.alpha.size > 1:
+        pictures.append(
+            picture(
+                "Hill plot",
+                "A level stretch supports one tail index. A steady slope means that the tail is curved.",
+                hill,
+            )
+        )
+    return pictures
+
+
+def _band(
+    axes: Axes, x: Floats, low: Floats, best: Floats, high: Floats, label: str = "predicted"
+) -> None:
+    axes.plot(x, best, color=BLUE, linewidth=1.8, label=label)
+    axes.fill_between(x, low, high, color=BLUE, alpha=0.16, linewidth=0, label="90% interval")
+
+
+def _agreement(predicted: Floats, replayed: Floats) -> str:
+    both = (predicted > 0) & (replayed > 0)
+    if not both.any():
+        return "The trace fills this buffer too seldom to check the prediction."
+    factor = float(np.exp(np.median(np.abs(np.log(predicted[both] / replayed[both])))))
+    return f"Where the replay has three or more busy periods, the prediction typically differs from it by a factor of {factor:.2f}."
+
+
+def _short_size(unit: Unit) -> Callable[[float], str]:
+    return format_size if unit == "bytes" else format_number
+
+
+def _short_rate(unit: Unit) -> Callable[[float], str]:
+    return partial(format_rate, unit=unit) if unit == "bytes" else format_number
+
+
+def _rate_step(unit: Unit) -> float:
+    return 1 / 8 if unit == "bytes" else 1.0
+
+
+def _name_unit(axes: Axes, which: str, unit: Unit) -> None:
+    """Bytes carry their unit in the ticks. Other units are too long for that."""
+    if unit != "bytes":
+        axis = axes.xaxis if which == "x" else axes.yaxis
+        name = unit if which == "x" else format_rate(1, unit).removeprefix("1 ")
+        axis.set_label_text(f"{axis.get_label_text()} ({name})")

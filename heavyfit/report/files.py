@@ -1,0 +1,46 @@
+"""The files of one analysis."""
+
+from dataclasses import asdict, replace
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from heavyfit.models.files import save_model
+from heavyfit.planning.analysis import Analysis
+from heavyfit.report.pages import analysis_page
+from heavyfit.storage import replacing, to_json, write_text
+
+
+def write_analysis(analysis: Analysis, folder: Path, *, title: str | None = None) -> Analysis:
+    """Write report.html, result.json, model.json and curves.parquet, and note where the report is."""
+    page = analysis_page(analysis, title=title)
+    save_model(analysis.model, folder / "model.json")
+    with replacing(folder / "curves.parquet") as scratch:
+        pq.write_table(_curves(analysis), scratch)
+    write_text(
+        folder / "result.json", to_json(replace(analysis, report=Path("report.html"))) + "\n"
+    )
+    write_text(folder / "report.html", page)
+    return replace(analysis, report=folder / "report.html")
+
+
+def _curves(analysis: Analysis) -> pa.Table:
+    measured, rows = analysis.measurement, []
+    bands = zip(measured.loss_bands.tolist(), measured.overflow_bands.tolist(), strict=True)
+    for predicted, seen, factors in zip(
+        analysis.forecast.curve, measured.curve, bands, strict=True
+    ):
+        row = asdict(predicted) | {"replayed_mean_backlog": seen.mean_backlog}
+        for figure, factor in zip(("loss", "overflow"), factors, strict=True):
+            value = getattr(seen, figure)
+            row |= {
+                f"replayed_{figure}": value,
+                f"replayed_{figure}_low": value / factor,
+                f"replayed_{figure}_high": min(value * factor, 1.0),
+                f"replayed_{figure}_periods": getattr(seen, f"{figure}_periods"),
+            }
+        rows.append(row)
+    table = pa.Table.from_pylist(rows)
+    typed = [f.with_type(pa.float64()) if pa.types.is_null(f.type) else f for f in table.schema]
+    return table.cast(pa.schema(typed))

@@ -1,0 +1,83 @@
+"""HTML pages. Every value is escaped, so users' names stay text."""
+
+import math
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from heavyfit.planning.analysis import Analysis
+from heavyfit.report import figures
+from heavyfit.storage import to_json
+from heavyfit.units import format_fraction, format_number, format_rate, format_size, format_time
+
+_MODEL_NAMES = {
+    "bursts": "Poisson bursts",
+    "onoff": "On/off sources",
+    "sessions": "Sessions",
+    "markov": "Markov fluid",
+    "multiscale": "Multiscale Markov chain",
+}
+
+
+def render(template: str, **values: object) -> str:
+    return _environment().get_template(template).render(values)
+
+
+def analysis_page(analysis: Analysis, *, title: str | None = None) -> str:
+    drawable = [fit for fit in analysis.tails if fit.picture and fit.column != "off"]
+    # The tail that matters most to a queue is the heaviest, and sizes come first among equals.
+    tail = min(
+        drawable,
+        key=lambda fit: (
+            fit.verdict != "heavy",
+            fit.column in ("on", "flow_duration"),
+            fit.alpha or math.inf,
+        ),
+        default=None,
+    )
+    pictures = [
+        figures.curve(analysis, "loss"),
+        figures.curve(analysis, "overflow"),
+        figures.trade_off(analysis),
+        figures.timeline(analysis),
+    ]
+    return render(
+        "analysis.html",
+        a=analysis,
+        title=title or analysis.trace.name,
+        unit=analysis.trace.unit,
+        pictures=[picture for picture in pictures if picture],
+        tail_pictures=figures.tail_figures(tail, analysis.trace.unit) if tail else [],
+        tail_names=figures.TAIL_NAMES,
+        model_names=_MODEL_NAMES,
+    )
+
+
+def _or_dash(write: Callable[..., str], value: float | None, *rest: Any) -> str:
+    return "\N{EN DASH}" if value is None or not math.isfinite(value) else write(value, *rest)
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("heavyfit.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    writers: dict[str, Callable[..., str]] = {
+        "fraction": format_fraction,
+        "number": format_number,
+        "rate": format_rate,
+        "size": format_size,
+        "time": format_time,
+        "count": "{:,}".format,
+        "fixed": "{:.2f}".format,
+        "miss": lambda factor: format_fraction(max(factor - 1, 0)),
+    }
+    environment.filters |= {name: partial(_or_dash, write) for name, write in writers.items()}
+    environment.filters["json"] = to_json
+    return environment

@@ -1,0 +1,1 @@
+"""Studies as Prefect flows. Nothing else in heavyfit knows Prefect."""
