@@ -101,11 +101,18 @@ def format_number(value: float) -> str:
 def format_rate(rate: float, unit: Unit = "bytes") -> str:
     if unit == "bytes":
         return _with_prefix(8 * rate, "bit/s")
-    return f"{format_number(rate)} {'packets/s' if unit == 'packets' else 'sessions'}"
+    return f"{format_number(rate)} {'packets/s' if unit == 'packets' else 'sessions at once'}"
 
 
 def format_size(size: float, unit: Unit = "bytes") -> str:
     return _with_prefix(size, "B") if unit == "bytes" else f"{format_number(size)} {unit}"
+
+
+def format_rise(factor: float) -> str:
+    """How much more something is, as in "18% more" or "4.5 times as much"."""
+    if factor >= 2:
+        return f"{format_number(float(f'{factor:.2g}'))} times as much"
+    return f"{format_fraction(abs(factor - 1))} {'more' if factor >= 1 else 'less'}"
 
 
 def format_time(seconds: float) -> str:

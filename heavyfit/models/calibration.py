@@ -14,15 +14,16 @@ import numpy as np
 from heavyfit.arrays import Floats, Ints, compiled, floats, rounded
 from heavyfit.models.chain import Chain
 from heavyfit.models.yardstick import Yardstick
-from heavyfit.simulation.replay import kernel_inputs
+from heavyfit.simulation.replay import kernel_inputs, losses
 from heavyfit.threads import in_parallel
 from heavyfit.traces.arrivals import Arrivals
 
-_RATE_TOLERANCE, _BUFFER_TOLERANCE = 0.02, 0.08
-"""Misses of these sizes, in the logarithm, cost the same."""
-_FREEDOM = 0.5
-"""So does moving one state's volume or time by this much."""
-_LONGEST_STEP = 0.7
+_FREEDOM = 0.6
+"""Moving the logarithm of a state's volume or time this far costs as much as one unit of miss."""
+_LONGEST_STEP = 0.5
+_ROBUST = 4.0
+"""Misses beyond this count linearly, so that a point which cannot be met spoils no others."""
+_FLOOR = 0.02  # of a point's loss, which keeps the logarithm of no loss finite
 
 
 @dataclass(frozen=True)
@@ -31,14 +32,13 @@ class _Trial:
     """Of the factors on the volumes, and then on the times."""
     chain: Chain
     arrivals: Arrivals
-    capacities: Floats
+    losses: Floats
+    misses: Floats
     cost: float
 
 
-def weights(yardstick: Yardstick) -> Floats:
-    """What a unit of error in the logarithm of each point's rate costs."""
-    both = np.hypot(1 / _RATE_TOLERANCE, yardstick.leverage.clip(0, 40) / _BUFFER_TOLERANCE)
-    return floats(both * np.sqrt(yardstick.periods / (yardstick.periods + 3)))
+def distance(arrivals: Arrivals, yardstick: Yardstick) -> float:
+    return _cost(_misses(losses(arrivals, yardstick.capacity, yardstick.buffer), yardstick))
 
 
 def calibrate(
@@ -48,69 +48,72 @@ def calibrate(
     yardstick: Yardstick,
     *,
     rounds: int,
+    volumes_only: bool,
 ) -> Chain:
     """`traffic` gives a chain's arrivals on the fixed path `states`, a step for each."""
-    weight, size = weights(yardstick), len(chain.volumes)
+    start = floats([chain.volumes, chain.seconds])
 
-    def attempt(logs: Floats, near: Floats | None, within: float) -> _Trial:
-        volumes, seconds = floats([chain.volumes, chain.seconds]) * np.exp(logs.reshape(2, size))
-        seconds *= (chain.shares @ volumes) / (chain.shares @ seconds) / chain.rate
-        tuned = chain.changed(
-            volumes=tuple(map(rounded, volumes)), seconds=tuple(map(rounded, seconds))
-        )
+    def attempt(logs: Floats) -> _Trial:
+        volumes, seconds = start * np.exp(logs.reshape(start.shape))
+        volumes *= chain.rate * (chain.shares @ seconds) / (chain.shares @ volumes)
+        tuned = chain.retuned(tuple(map(rounded, volumes)), tuple(map(rounded, seconds)))
         arrivals = traffic(tuned)
-        capacities = yardstick.capacities(arrivals, near=near, within=within)
-        misses = weight * np.log(capacities / yardstick.capacity)
-        cost = 2 * np.sum(np.hypot(misses, 3) - 3) * 3 + np.sum((logs / _FREEDOM) ** 2)
-        return _Trial(logs, tuned, arrivals, capacities, float(cost))
-
-    best, damping = attempt(np.zeros(2 * size), None, 30.0), 20.0
-    slopes = None
-    for _ in range(rounds):
-        if slopes is None:
-            slopes = _slopes(best, states, yardstick)
-        misses = np.log(best.capacities / yardstick.capacity)
-        # Large misses count linearly, so that one point which cannot be met spoils no others.
-        robust = weight * np.sqrt(3 / np.hypot(weight * misses, 3))
-        scaled, stiffness = slopes * robust[:, None], _FREEDOM**-2 + damping
-        pull = -best.logs * _FREEDOM**-2 / stiffness
-        wanted = -robust * misses - scaled @ pull
-        step = pull + scaled.T @ np.linalg.solve(
-            scaled @ scaled.T + stiffness * np.eye(len(misses)), wanted
+        lost = losses(arrivals, yardstick.capacity, yardstick.buffer)
+        misses = _misses(lost, yardstick)
+        return _Trial(
+            logs, tuned, arrivals, lost, misses, _cost(misses) + logs @ logs / _FREEDOM**2
         )
-        step = step.clip(-_LONGEST_STEP, _LONGEST_STEP)
-        within = np.exp(0.04 + 2 * np.abs(slopes @ step).max())
-        trial = attempt(best.logs + step, best.capacities * np.exp(slopes @ step), within)
-        if trial.cost >= best.cost:
-            damping = 6 * damping + 10
-        elif trial.cost > 0.97 * best.cost:
-            return trial.chain
-        else:
-            best, slopes, damping = trial, None, damping / 3
+
+    best, damping = attempt(np.zeros(start.size)), 100.0
+    costs = [np.inf, np.inf, best.cost]
+    for _ in range(rounds):
+        slopes = _slopes(best, states, yardstick)
+        if volumes_only:
+            slopes[:, start.shape[1] :] = 0
+        for _ in range(6):
+            trial = attempt(best.logs + _step(best, slopes, damping))
+            if trial.cost < best.cost:
+                best, damping = trial, damping / (3 if trial.cost < 0.97 * best.cost else 0.3)
+                break
+            damping = 5 * damping + 5
+        costs.append(best.cost)
+        if best.cost > 0.97 * costs[-4] or best.cost < len(yardstick) / 4:
+            break
     return best.chain
 
 
-def _slopes(trial: _Trial, states: Ints, yardstick: Yardstick) -> Floats:
-    """Of each point's log rate in each log factor, with the mean rate held as it is."""
-    chain, steps = trial.chain, kernel_inputs(trial.arrivals)
-    volume_shares, time_shares = (
-        chain.shares * part / (chain.shares @ part) for part in (chain.volumes, chain.seconds)
-    )
+def _misses(lost: Floats, yardstick: Yardstick) -> Floats:
+    return floats(yardstick.weight * np.log((lost / yardstick.loss + _FLOOR) / (1 + _FLOOR)))
 
-    def of_point(point: int) -> Floats:
-        rate = trial.capacities[point]
-        sent, lasted = _lossy_steps(
-            *steps, states, len(chain.volumes), rate, yardstick.buffer[point]
+
+def _cost(misses: Floats) -> float:
+    return float(2 * _ROBUST * np.sum(np.hypot(misses, _ROBUST) - _ROBUST))
+
+
+def _step(trial: _Trial, slopes: Floats, damping: float) -> Floats:
+    trust = np.sqrt(_ROBUST / np.hypot(trial.misses, _ROBUST))
+    slopes, stiffness = slopes * trust[:, None], _FREEDOM**-2 + damping
+    homeward = -trial.logs * _FREEDOM**-2 / stiffness
+    wanted = -trust * trial.misses - slopes @ homeward
+    # There are far fewer points than factors, so the normal equations are solved in the points.
+    pulls = np.linalg.solve(slopes @ slopes.T + stiffness * np.eye(wanted.size), wanted)
+    return floats((homeward + slopes.T @ pulls).clip(-_LONGEST_STEP, _LONGEST_STEP))
+
+
+def _slopes(trial: _Trial, states: Ints, yardstick: Yardstick) -> Floats:
+    """Of each point's miss in each log factor, with the mean rate held as it is."""
+    chain, steps, volume = trial.chain, kernel_inputs(trial.arrivals), trial.arrivals.volume
+    visits = np.bincount(states, minlength=len(chain.volumes))
+    of_volume, of_time = (visits * x / (visits @ x) for x in (chain.volumes, chain.seconds))
+
+    def of_point(i: int) -> Floats:
+        rate, lost = yardstick.capacity[i], trial.losses[i] * volume
+        sent, lasted = _lossy_steps(*steps, states, of_time.size, rate, yardstick.buffer[i])
+        # Whatever moves the mean rate is undone by one factor on all the volumes.
+        change = np.concatenate(
+            [sent - sent.sum() * of_volume, (sent.sum() - lost) * of_time - rate * lasted]
         )
-        if not lasted.any():
-            return np.zeros(2 * sent.size)
-        served, lost = rate * lasted.sum(), yardstick.loss[point] * trial.arrivals.volume
-        return np.concatenate(
-            [
-                sent / served - volume_shares * (1 + lost / served),
-                time_shares - lasted / lasted.sum(),
-            ]
-        )
+        return floats(yardstick.weight[i] * change / (lost + _FLOOR * yardstick.loss[i] * volume))
 
     return floats(in_parallel(of_point, range(len(yardstick))))
 
@@ -121,14 +124,19 @@ def _lossy_steps(
 ) -> tuple[Floats, Floats]:
     """By state, the volume and time of the steps after which the buffer fills before it empties."""
     sent, lasted = np.zeros(size), np.zeros(size)
-    backlog, first = 0.0, 0
+    backlog, first_jump, first_flow = 0.0, 0, 0
     for i in range(gap.size):
-        reached = backlog + (jump[i] + flow[i] - rate * gap[i])
-        if reached > buffer:
-            for j in range(first, i + 1):
-                sent[states[j]] += jump[j] + flow[j]
+        backlog += jump[i]
+        reached = min(backlog, buffer) + (flow[i] - rate * gap[i])
+        if backlog > buffer or reached > buffer:
+            last = i + 1 if reached > buffer else i
+            for j in range(first_jump, i + 1):
+                sent[states[j]] += jump[j]
+            for j in range(first_flow, last):
+                sent[states[j]] += flow[j]
                 lasted[states[j]] += gap[j]
-            first = i + 1
-        first = i + 1 if reached <= 0.0 else first
+            first_jump, first_flow = i + 1, last
+        first_jump = i + 1 if reached <= 0.0 else first_jump
+        first_flow = i + 1 if reached <= 0.0 else first_flow
         backlog = min(max(reached, 0.0), buffer)
     return sent, lasted

@@ -22,6 +22,8 @@ class Chain(Stored):
     seconds: tuple[NotNegative, ...]
     moves: tuple[tuple[_Index, _Index, Annotated[int, Field(gt=0)]], ...]
     """(from, to, weight). A state's successor is drawn in proportion to the weights."""
+    at_once: bool = False
+    """Whether a step's volume comes at its start, like a packet, or evenly over it."""
 
     @model_validator(mode="after")
     def _check_states(self) -> Self:
@@ -38,13 +40,18 @@ class Chain(Stored):
         return self
 
     @classmethod
-    def of_steps(cls, steps: Arrivals, states: Ints) -> Self:
+    def of_steps(cls, steps: Arrivals, states: Ints, *, at_once: bool) -> Self:
         visits, counts = np.bincount(states), count_moves(states)
         return cls(
             volumes=tuple(map(rounded, np.bincount(states, steps.jump + steps.flow) / visits)),
             seconds=tuple(map(rounded, np.bincount(states, steps.gap) / visits)),
             moves=tuple((int(a), int(b), int(counts[a, b])) for a, b in np.argwhere(counts)),
+            at_once=at_once,
         )
+
+    def retuned(self, volumes: tuple[float, ...], seconds: tuple[float, ...]) -> Self:
+        """The same moves with other steps. All that is cached hangs on the moves alone."""
+        return self.model_copy(update={"volumes": volumes, "seconds": seconds})
 
     @cached_property
     def shares(self) -> Floats:
@@ -63,7 +70,8 @@ class Chain(Stored):
         return walk(self._weights, self.shares, steps, rng, stratified=stratified)
 
     def arrivals(self, states: Ints) -> Arrivals:
-        return fluid(floats(self.seconds)[states], floats(self.volumes)[states])
+        gap, volume = floats(self.seconds)[states], floats(self.volumes)[states]
+        return Arrivals(gap, volume, np.zeros(gap.size)) if self.at_once else fluid(gap, volume)
 
     @cached_property
     def _weights(self) -> Floats:

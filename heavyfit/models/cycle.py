@@ -7,10 +7,11 @@ from pydantic import Field
 
 from heavyfit.arrays import Floats, floats, rounded
 from heavyfit.laws.base import Positive, Stored
-from heavyfit.traces.arrivals import Arrivals, fluid
+from heavyfit.traces.arrivals import Arrivals
 
 HOUR, DAY, WEEK = 3600.0, 86_400.0, 604_800.0
 _LEAST_REPEATS = 3
+_MOST_DRIFT = 0.04
 _LONGEST_GROUP = 64  # frames
 
 
@@ -23,7 +24,9 @@ class Cycle(Stored):
 
     @property
     def name(self) -> str:
-        return {DAY: "daily", WEEK: "weekly"}.get(self.period, f"{len(self.weights)}-slot")
+        names = {round(DAY / HOUR): "daily", round(WEEK / HOUR): "weekly"}
+        hourly = abs(self.period / len(self.weights) / HOUR - 1) <= _MOST_DRIFT
+        return (hourly and names.get(len(self.weights))) or f"{len(self.weights)}-slot"
 
     def imposed(self, steady: Arrivals) -> Arrivals:
         return self._retimed(steady, *self._clocks[::-1])
@@ -41,13 +44,14 @@ class Cycle(Stored):
         periods = arrivals.times() / self.period
         whole = np.floor(periods)
         times = (whole + np.interp(periods - whole, old, new)) * self.period
-        return fluid(np.diff(times).clip(0), arrivals.jump + arrivals.flow)
+        return Arrivals(np.diff(times).clip(0), arrivals.jump, arrivals.flow)
 
 
 def find_cycles(arrivals: Arrivals, *, slot: float = 0.0) -> list[Cycle]:
     """The cycles that a test finds, shortest first. `slot` is that of a series."""
-    tried = [(DAY, 24), (WEEK, 168)] if slot <= HOUR else []
-    if slot and (frames := _frames_in_group(arrivals, slot)):
+    day = _length_of_day(arrivals)
+    tried = [(day, 24), (7 * day, 168)] if slot <= HOUR else []
+    if 0 < slot < 60 and (frames := _frames_in_group(arrivals, slot)):
         tried.insert(0, (frames * arrivals.span / round(arrivals.span / slot), frames))
     cycles: list[Cycle] = []
     for period, phases in tried:
@@ -56,13 +60,27 @@ def find_cycles(arrivals: Arrivals, *, slot: float = 0.0) -> list[Cycle]:
             continue
         volumes = arrivals.binned(np.arange(repeats * phases + 1) * period / phases)
         table = volumes.reshape(repeats, phases)
-        if _repeats(table.reshape(repeats, 7, 24).sum(axis=2) if period == WEEK else table):
+        # Traffic with a day and a night nearly always has a week too, so that needs less proof.
+        level = 0.05 if phases == 168 and cycles else 1e-3
+        if _repeats(table.reshape(repeats, 7, 24).sum(axis=2) if phases == 168 else table, level):
             weights = table.mean(axis=0) / table.mean()
             cycles.append(Cycle(period=period, weights=tuple(map(rounded, weights.clip(1e-3)))))
     return cycles
 
 
-def _repeats(table: Floats) -> bool:
+def _length_of_day(arrivals: Arrivals) -> float:
+    """24 hours, unless the cycle clearly drifts, as it does when missed polls are closed up."""
+    hours = int(arrivals.span / HOUR)
+    if hours < 10 * 24:
+        return DAY
+    volumes = arrivals.binned(np.arange(hours + 1) * HOUR)[:10_000]
+    lengths = 24 * (1 + 0.98 * _MOST_DRIFT * np.linspace(-1, 1, 201))
+    waves = np.exp(2j * np.pi * np.arange(volumes.size) / lengths[:, None])
+    strength = np.abs(waves @ (volumes - volumes.mean()))
+    return float(lengths[strength.argmax()] * HOUR) if strength.max() > 1.1 * strength[100] else DAY
+
+
+def _repeats(table: Floats, level: float) -> bool:
     """An analysis of variance for the phase (columns), on ranks.
 
     Neighbouring phases move together, so the degrees of freedom are cut by the residuals'
@@ -80,7 +98,7 @@ def _repeats(table: Floats) -> bool:
     ratio = repeats * (repeats - 1) * np.sum(profile**2) / np.sum(residuals**2)
     free = max((phases - 1) / (2 * np.sum(acf(residuals.ravel(), nlags=phases // 2) ** 2) - 1), 1)
     explained = np.mean(profile**2) / np.mean(ranks**2)
-    return bool(stats.f.sf(ratio, free, free * (repeats - 1)) < 1e-3 and explained > 0.1)
+    return bool(stats.f.sf(ratio, free, free * (repeats - 1)) < level and explained > 0.1)
 
 
 def _frames_in_group(arrivals: Arrivals, slot: float) -> int | None:

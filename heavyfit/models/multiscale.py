@@ -7,7 +7,7 @@ import numpy as np
 
 from heavyfit.arrays import Ints
 from heavyfit.models.base import Model, Records, within
-from heavyfit.models.calibration import calibrate, weights
+from heavyfit.models.calibration import calibrate, distance
 from heavyfit.models.chain import Chain
 from heavyfit.models.cycle import Cycle
 from heavyfit.models.states import candidate_scales, label_steps
@@ -21,7 +21,7 @@ _SEARCH_STEPS = 200_000
 _TUNING: dict[Effort, tuple[int, int]] = {
     "least": (0, 0),
     "some": (250_000, 4),
-    "full": (1_200_000, 14),
+    "full": (1_000_000, 16),
 }
 """The steps of the path that the chain is tuned on, and the most rounds."""
 
@@ -49,6 +49,8 @@ class Multiscale(Model):
         self, seconds: float, rng: np.random.Generator, *, stratified: bool = False
     ) -> Records:
         steps = self.steps(seconds, rng, stratified=stratified)
+        if self.chain.at_once:
+            return Records(steps.times()[:-1][steps.jump > 0], steps.jump[steps.jump > 0])
         return within(seconds, steps.times()[:-1], steps.gap, steps.jump + steps.flow)
 
     def path(self, seconds: float, rng: np.random.Generator) -> Arrivals:
@@ -68,40 +70,54 @@ class Multiscale(Model):
         """The arrivals on a path of states, held to the model's mean rate."""
         steady = self.chain.arrivals(states)
         if steady.span > 0:
-            steady = Arrivals(steady.gap * (steady.rate / self.mean_rate), steady.jump, steady.flow)
+            steady = steady.scaled(self.mean_rate / steady.rate)
         return self.cycle.imposed(steady) if self.cycle else steady
 
 
 def fit_multiscale(
     target: Target, *, seed: int, cycles: tuple[Cycle, ...] = (), effort: Effort = "full"
 ) -> Multiscale:
-    """Choose the time scales, and the cycle, that come nearest to the trace; then tune the chain."""
-    rng, count = np.random.default_rng(seed), len(target.steps)
-    candidates = [
-        Multiscale(chain=Chain.of_steps(steady, label_steps(steady.gap, scales)), cycle=cycle)
-        for cycle, steady in [(c, c.removed(target.steps)) for c in cycles]
-        or [(None, target.steps)]
-        for scales in candidate_scales(count, counts=_LEVELS)
+    """A chain is fitted under each cycle, and the one that comes nearest to the trace is kept."""
+    fitted = [
+        _fit_under(cycle, target, effort, np.random.default_rng(seed)) for cycle in cycles or [None]
     ]
-    yardstick = target.yardstick
+    return min(fitted, key=lambda pair: pair[1])[0]
+
+
+def _fit_under(
+    cycle: Cycle | None, target: Target, effort: Effort, rng: np.random.Generator
+) -> tuple[Multiscale, float]:
+    """Choose the time scales and tune the chain. The second result is its distance from the trace."""
+    steady, yardstick = cycle.removed(target.steps) if cycle else target.steps, target.yardstick
+    steady = steady.scaled(target.arrivals.rate / steady.rate)  # a part cycle shifts the mean
+    candidates = [
+        Multiscale(
+            chain=Chain.of_steps(steady, label_steps(steady.gap, scales), at_once=target.at_once),
+            cycle=cycle,
+        )
+        for scales in candidate_scales(len(steady), counts=_LEVELS)
+    ]
     if not len(yardstick):
-        return candidates[0]
+        return candidates[0], 0.0
 
-    def distance(model: Multiscale) -> float:
-        states = model.chain.walk(count * math.ceil(_SEARCH_STEPS / count), rng, stratified=True)
-        misses = np.log(yardstick.capacities(model.along(states)) / yardstick.capacity)
-        return float(np.abs(weights(yardstick) * misses).mean())
+    def walk(model: Multiscale, steps: int) -> Ints:
+        return model.chain.walk(len(steady) * math.ceil(steps / len(steady)), rng, stratified=True)
 
-    best = min(candidates, key=distance)
+    def judged(model: Multiscale) -> tuple[Multiscale, float]:
+        return model, distance(model.along(walk(model, _SEARCH_STEPS)), yardstick)
+
+    best, nearest = min(map(judged, candidates), key=lambda pair: pair[1])
     steps, rounds = _TUNING[effort]
     if not rounds:
-        return best
-    states = best.chain.walk(count * math.ceil(steps / count), rng, stratified=True)
+        return best, nearest
+    states = walk(best, steps)
     tuned = calibrate(
         best.chain,
         states,
-        lambda chain: best.changed(chain=chain).along(states),
+        lambda chain: best.model_copy(update={"chain": chain}).along(states),
         yardstick,
         rounds=rounds,
+        # Under a cycle, a change of any time moves all later steps to other phases.
+        volumes_only=cycle is not None,
     )
-    return best.changed(chain=tuned)
+    return judged(best.changed(chain=tuned))

@@ -17,6 +17,8 @@ LEAST_PERIODS = 3
 """A replayed loss that comes from fewer busy periods than this measures luck."""
 _LOSSES = 0.2 / 3.2 ** np.arange(7)
 _MOST_BUFFERS = 16
+_RATE_TOLERANCE, _BUFFER_TOLERANCE = 0.02, 0.06
+"""Misses of these sizes, in the logarithm, cost one unit each."""
 _LEAST_STEPS, _MOST_STEPS = 20_000, 150_000
 _TRIAL_RECORDS = 150_000
 
@@ -28,19 +30,15 @@ class Yardstick:
     buffer: Floats
     loss: Floats
     capacity: Floats
-    leverage: Floats
-    """By what power of a factor in the rate the needed buffer moves."""
-    periods: Floats
+    weight: Floats
+    """What a unit of error in the loss's logarithm costs a planner, in rate and in buffer."""
 
     def __len__(self) -> int:
         return self.buffer.size
 
-    def capacities(
-        self, arrivals: Arrivals, *, near: Floats | None = None, within: float = 30.0
-    ) -> Floats:
-        """The rates at which other traffic meets the same points."""
-        centre = self.capacity if near is None else near
-        low, high = centre / within, centre * within
+    def capacities(self, arrivals: Arrivals) -> Floats:
+        """The rates at which other traffic meets the same points, to within a factor of 30."""
+        low, high = self.capacity / 30, self.capacity * 30
         return np.minimum(_capacities(arrivals, self.buffer, self.loss, low, high, 0.02), high)
 
 
@@ -51,16 +49,27 @@ class Target:
     arrivals: Arrivals
     records: int
 
-    @property
+    @cached_property
     def step_volume(self) -> float:
-        return self.arrivals.volume / min(
-            max(self.records, _LEAST_STEPS), 50 * self.records, _MOST_STEPS
+        """About a record, or less where they are few. A typical packet is never cut up."""
+        volume = self.arrivals.volume
+        steps = min(max(self.records, _LEAST_STEPS), 50 * self.records, _MOST_STEPS)
+        packet = np.quantile(
+            self.arrivals.jump,
+            0.5,
+            weights=self.arrivals.jump + self.arrivals.flow,
+            method="inverted_cdf",
         )
+        return max(volume / steps, min(float(packet), 6 * volume / self.records))
 
     @property
     def least_buffer(self) -> float:
-        """Below it, what is lost hangs on single records or single steps."""
-        return max(3 * self.step_volume, 1.5 * float(self.arrivals.jump.sum()) / self.records)
+        """Below it, what is lost hangs on single steps."""
+        return 1.25 * self.step_volume
+
+    @property
+    def at_once(self) -> bool:
+        return bool(self.arrivals.jump.sum() > self.arrivals.flow.sum())
 
     @cached_property
     def steps(self) -> Arrivals:
@@ -100,11 +109,10 @@ def measure(arrivals: Arrivals, least_buffer: float) -> Yardstick:
     periods = replay(arrivals, capacity, buffer).loss_periods
     kept = periods >= LEAST_PERIODS
     buffer, loss, capacity = buffer[kept], loss[kept], capacity[kept]
-    slower, smaller = np.log(
-        losses(arrivals, [capacity / 1.02, capacity], [buffer, buffer / 1.2]) / loss
-    ).clip(1e-3)
-    leverage = slower / np.log(1.02) / (smaller / np.log(1.2))
-    return Yardstick(buffer, loss, capacity, leverage, periods[kept].astype(float))
+    worse = losses(arrivals, [capacity / 1.03, capacity], [buffer, buffer / 1.15])
+    in_rate, in_buffer = (np.log(worse / loss) / np.log([[1.03], [1.15]])).clip([[0.5], [0.3]])
+    cost = np.hypot(1 / (in_rate * _RATE_TOLERANCE), 1 / (in_buffer * _BUFFER_TOLERANCE))
+    return Yardstick(buffer, loss, capacity, cost * np.sqrt(periods[kept] / (periods[kept] + 3)))
 
 
 def _capacities(

@@ -14,6 +14,7 @@ from heavyfit.units import (
     format_fraction,
     format_number,
     format_rate,
+    format_rise,
     format_size,
     format_time,
 )
@@ -69,7 +70,7 @@ def _headline(link: Link, status: Status, meets: bool, coarse: bool, unit: Unit)
         else ""
     )
     return (
-        f"A {format_rate(link.capacity, unit)} link with a buffer of {format_size(link.buffer, unit)} "
+        f"A link of {format_rate(link.capacity, unit)} with a buffer of {format_size(link.buffer, unit)} "
         f"({format_time(link.buffer / link.capacity)}) {verb} the loss target of {format_fraction(link.target_loss)}{grown}.{bound}"
     )
 
@@ -96,14 +97,10 @@ def _loss(predicted: Forecast, measured: Measurement) -> str:
 def _rate(need: Sizing, link: Link, unit: Unit) -> str:
     if need.capacity is None:
         return need.note
-    change = need.capacity / link.capacity - 1
-    compared = (
-        f"{format_fraction(change)} more"
-        if change < 1
-        else f"{format_number(change + 1)} times as much"
+    compared = format_rise(need.capacity / link.capacity)
+    same = (
+        f"a buffer of {format_time(link.buffer_seconds)}" if link.buffer_seconds else "this buffer"
     )
-    if change < 0:
-        compared = f"{format_fraction(-change)} less"
     low, high = (format_rate(x, unit) if x else "unbounded" for x in (need.low, need.high))
     port = (
         f" The smallest listed port that covers it is {format_rate(need.port, unit)}."
@@ -111,7 +108,7 @@ def _rate(need: Sizing, link: Link, unit: Unit) -> str:
         else ""
     )
     least = "At least " if need.lower_bound else ""
-    return f"{least}{format_rate(need.capacity, unit)} meets the target with this buffer: {compared} (90% interval {low} to {high}).{port}"
+    return f"{least}{format_rate(need.capacity, unit)} meets the target with {same}: {compared} (90% interval {low} to {high}).{port}"
 
 
 def _buffer(need: Sizing, link: Link, unit: Unit) -> str:
@@ -158,7 +155,7 @@ def _caveats(
             else ""
         )
         found.append(
-            f"Replayed whole, the trace loses {format_fraction(whole.loss)} on this link{needs}."
+            f"Replayed whole, the trace loses {format_fraction(whole.loss) if whole.loss else 'nothing'} on this link{needs}."
         )
     rows = {
         "loss": predicted.prediction.extrapolated,

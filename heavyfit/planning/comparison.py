@@ -12,6 +12,7 @@ from heavyfit.roots import least_meeting
 from heavyfit.simulation.replay import Figure, busy_periods, by_piece, equal_cuts, losses, replay
 from heavyfit.traces.trace import Trace, column
 from heavyfit.traces.windows import name_moment
+from heavyfit.units import BufferSize
 
 _BLOCKS, _T90 = 8, 1.895
 
@@ -40,21 +41,24 @@ def band_factors(trace: Trace, figure: Figure, capacity: float, buffers: Floats)
     return np.exp(_T90 * np.sqrt(np.log1p(variation)))
 
 
-def replayed_rates(trace: Trace, buffers: Floats, loss: float, *, supported_only: bool) -> Floats:
+def replayed_rates(
+    trace: Trace, sizes: Sequence[BufferSize], loss: float, *, supported_only: bool
+) -> Floats:
     """The rate at which the trace meets the loss with each buffer, or NaN."""
-    outline, count = trace.outline, buffers.size
+    outline, count = trace.outline, len(sizes)
+    amount, seconds = floats([[size.amount, size.seconds] for size in sizes]).T
     low = np.full(count, outline.rate * (1 - loss) / 2)
+
+    def lost(rate: Floats) -> Floats:
+        return losses(outline, rate, amount[:, None] + seconds[:, None] * rate)
+
     found = least_meeting(
-        lambda rate: losses(outline, rate, buffers[:, None]),
-        np.full(count, loss),
-        low,
-        low * 1e7,
-        probes=max(16 // count, 1),
-        tolerance=0.01,
+        lost, np.full(count, loss), low, low * 1e7, probes=max(16 // count, 1), tolerance=0.01
     )
     known = np.isfinite(found)
     if supported_only:
-        known &= replay(outline, np.where(known, found, 1.0), buffers).loss_periods >= LEAST_PERIODS
+        rate = np.where(known, found, 1.0)
+        known &= replay(outline, rate, amount + seconds * rate).loss_periods >= LEAST_PERIODS
     return np.where(known, found, np.nan)
 
 

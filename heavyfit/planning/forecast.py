@@ -53,6 +53,8 @@ class Question:
 class Link:
     capacity: float
     buffer: float
+    buffer_seconds: float | None
+    """Set if the buffer is a time, and so grows with the rate."""
     utilization: float
     """Of the measured window, before any growth."""
     target_loss: float
@@ -60,6 +62,14 @@ class Link:
     growth_by: GrowthBy
     defaults: tuple[str, ...]
     """Which of these were not given."""
+
+    @property
+    def size(self) -> BufferSize:
+        return (
+            BufferSize(seconds=self.buffer_seconds)
+            if self.buffer_seconds
+            else BufferSize(self.buffer)
+        )
 
 
 @dataclass(frozen=True)
@@ -95,12 +105,12 @@ def forecast(fitted: Fitted, scope: Scope, question: Question) -> Forecast:
         grown = Predictor(
             model, growth=question.growth, growth_by=question.growth_by, seed=question.seed
         )
-    link, size = _link(today, scope, question)
+    link = _link(today, scope, question)
     rate, target = link.capacity, link.target_loss
     ports = [parse_rate(port, model.unit) for port in question.port]
     buffers = _buffers(today, link)
     wanted = [
-        size,
+        link.size,
         *(BufferSize(b) for b in np.geomspace(buffers[0], buffers[-1], _TRADE_OFF_POINTS)),
     ]
     needed_rate, *trade_off = size_rates(grown, "loss", [(target, b) for b in wanted], ports=ports)
@@ -129,7 +139,7 @@ def _asymptote(model: Model, link: Link) -> Asymptote:
     return Asymptote(model.kind, loss.number, overflow.number, "; ".join(notes))
 
 
-def _link(today: Predictor, scope: Scope, question: Question) -> tuple[Link, BufferSize]:
+def _link(today: Predictor, scope: Scope, question: Question) -> Link:
     mean, unit = scope.trace.rate, scope.trace.unit
     if question.capacity is None:
         capacity = mean / (question.utilization or USUAL_UTILIZATION)
@@ -150,12 +160,13 @@ def _link(today: Predictor, scope: Scope, question: Question) -> tuple[Link, Buf
     return Link(
         capacity,
         size.at(capacity),
+        size.seconds or None,
         mean / capacity,
         target,
         question.growth,
         question.growth_by,
         defaults,
-    ), size
+    )
 
 
 def _buffers(today: Predictor, link: Link) -> Floats:

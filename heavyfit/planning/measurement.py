@@ -11,6 +11,7 @@ from heavyfit.planning.rules import Rule, usual_rules
 from heavyfit.planning.stationarity import Scope
 from heavyfit.simulation.rows import Replay, Replayer, replay_here, replay_rows
 from heavyfit.traces.periods import clock_step
+from heavyfit.units import BufferSize
 
 _TIMELINE_SLOTS, _PEAKS_A_SLOT = 360, 10
 
@@ -53,11 +54,11 @@ def measure_link(
     buffers = floats([row.buffer for row in predicted.curve])
     pairs = [
         (link.capacity, link.buffer),
-        *((rule.capacity, link.buffer) for rule in rules),
+        *((rule.capacity, link.size.at(rule.capacity)) for rule in rules),
         *((link.capacity, b) for b in buffers),
     ]
     own, *rest = replay_rows(trace, *floats(pairs).T, replayer=replayer)
-    traded = floats([row.buffer for row in predicted.trade_off])
+    traded = [BufferSize(row.buffer or 0.0) for row in predicted.trade_off]
     return Measurement(
         replay=own,
         curve=tuple(rest[len(rules) :]),
@@ -76,7 +77,7 @@ def measure_link(
 def _whole_trace(scope: Scope, predicted: Forecast, replayer: Replayer) -> WholeTrace:
     link, buffer = predicted.link, floats([predicted.link.buffer])
     loss = replayer(scope.whole, floats([link.capacity]), buffer).loss
-    needed = replayed_rates(scope.whole, buffer, link.target_loss, supported_only=False)
+    needed = replayed_rates(scope.whole, [link.size], link.target_loss, supported_only=False)
     return WholeTrace(scope.whole.rate, float(loss[0]), float(needed[0]))
 
 

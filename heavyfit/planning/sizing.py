@@ -16,7 +16,7 @@ from heavyfit.planning.simulated import MOST_USERS
 from heavyfit.queues.values import Method
 from heavyfit.roots import least_meeting
 from heavyfit.simulation.replay import Figure
-from heavyfit.units import BufferSize, Unit, format_fraction, format_rate, format_size, format_time
+from heavyfit.units import BufferSize, Unit, format_rate, format_rise, format_size, format_time
 
 USUAL_DELAY = 0.05
 _SENSIBLE_DELAY = 1.0
@@ -235,13 +235,13 @@ def _with_advice(
     for i in absurd:
         (goal, rate), size = questions[i], rows[i].buffer
         advice = (
-            "No buffer will do"
+            "No sensible buffer will do"
             if size is None
             else f"No sensible buffer will do: this one holds {format_time(size / rate)} of traffic"
         )
         if (instead := needed[goal]) < math.inf:
             advice += (
-                f". Add {format_fraction(instead / rate - 1)} rate instead: {format_rate(instead, unit)} "
+                f". Add rate instead: {format_rate(instead, unit)} ({format_rise(instead / rate)}) "
                 f"meets the target with {format_size(usual.at(instead), unit)}"
             )
         rows[i] = replace(

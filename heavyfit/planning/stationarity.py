@@ -44,7 +44,7 @@ def select(trace: Trace, window: str | None) -> Scope:
     trace.require_span()
     cycles = cycles_of(trace)
     checks = (_no_cycle(cycles), *_steady(trace))
-    slow_cycle = any(cycle.period >= DAY for cycle in cycles)
+    slow_cycle = any(cycle.period > DAY / 2 for cycle in cycles)
     day_and_night = (
         0.8 * DAY <= trace.span < 3 * DAY and _busiest(trace, HOUR)[1] > 1.5 * trace.rate * HOUR
     )

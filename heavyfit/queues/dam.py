@@ -100,7 +100,7 @@ class Dam:
             return np.stack([spread * inverse, inverse / contour.points])
 
         if self.load < 1 - _CRITICAL:
-            decay = 0.0 if self.size.subexponential else self._decay_rate(buffer)
+            decay = 0.0 if self.size.tail_index else self._decay_rate(buffer)
             (slope,), error = invert(lambda c: density_and_law(c)[:1], buffer, shift=-decay)
             ratio = (
                 slope
@@ -191,7 +191,7 @@ class Dam:
 
     def _invert(self, level: float) -> tuple[float, float, float]:
         """P(W > level), E min(W, level) and their relative error."""
-        decay = 0.0 if self.size.subexponential else self._decay_rate(level)
+        decay = 0.0 if self.size.tail_index else self._decay_rate(level)
         if decay * level < 3:
             (waiting, area), error = invert(self._waiting_and_area, level)
             return waiting, area, error

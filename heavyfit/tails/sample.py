@@ -115,7 +115,7 @@ def _find_cap(values: Floats, step: float) -> Cap | None:
     best, best_score = None, 0.0
     for width in _PILE_WIDTHS:
         reach = np.maximum(width * tops, step)
-        band = np.minimum(np.maximum(0.3 * tops, 3 * reach), tops - reach)
+        band = np.minimum(np.maximum(0.3 * tops, 3 * reach), tops - reach - values[0])
         first = np.searchsorted(values, tops - reach * (1 - 1e-9), "right")
         last = np.searchsorted(values, tops, "right")
         pile, below = last - first, first - np.searchsorted(values, tops - reach - band)
@@ -124,7 +124,7 @@ def _find_cap(values: Floats, step: float) -> Cap | None:
         just_above = np.searchsorted(values, tops + np.maximum(reach, 0.01 * tops)) - last
         is_pile = (
             (pile >= _LEAST_PILE)
-            & (first > 0)
+            & (band >= 4 * reach)
             & (pile > 5 * expected)
             & (size - last <= _MOST_STRAGGLERS * pile)
             & (just_above <= 0.05 * pile)

@@ -174,7 +174,7 @@ def _meaning(fit: TailFit) -> list[str]:
         )
     if fit.fit_p is not None and fit.fit_p < 0.1:
         sentences.append(
-            f"A pure power law is rejected (p = {fit.fit_p:.2f}), so read alpha as the slope at the far end."
+            f"A pure power law is rejected (p {f'= {fit.fit_p:.2f}' if fit.fit_p else '< 0.01'}), so read alpha as the slope at the far end."
         )
     return sentences + [comparison.sentence for comparison in fit.comparisons]
 
