@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
-.PHONY: demo test test-slow lint
+.PHONY: demo test test-slow lint benchmark
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
@@ -28,3 +28,8 @@ lint: $(READY)
 	cd build/checked && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml \
 		--cache-dir ../../.mypy_cache heavyfit
 	cd build/checked && $(abspath $(BIN))/lint-imports --config ../../pyproject.toml --no-cache
+
+benchmark: $(READY)
+	for script in $(filter-out %/timing.py,$(wildcard tests/benchmarks/*.py)); do \
+		echo "== $$script" && $(BIN)/python $$script || exit 1; \
+	done

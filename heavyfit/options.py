@@ -17,7 +17,8 @@ class Reading(TypedDict, total=False):
     kind
         What a row is. Inferred by default.
     idle_gap
-        The silence that ends a flow or an on period, such as 50ms. By default, chosen from the data.
+        The silence that ends a flow or an on period, such as 50ms. By default, chosen from the
+        data.
     """
 
     kind: Kind

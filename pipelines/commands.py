@@ -1,4 +1,6 @@
-"""The public functions that run studies. Prefect is imported only once its settings are in place."""
+"""The public functions that run studies. Prefect is imported only once its
+settings are in place.
+"""
 
 from pathlib import Path
 

@@ -57,7 +57,9 @@ class LinkSpec(_Table):
 
     @property
     def folder(self) -> str:
-        """The name itself where that is safe in a path, and otherwise a safe one that is as unique."""
+        """The name itself where that is safe in a path, and otherwise a safe
+        one that is as unique.
+        """
         if re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,79}", self.name):
             return self.name
         readable = re.sub(r"[^A-Za-z0-9]+", "-", self.name).strip("-")[:40]

@@ -1,4 +1,6 @@
-"""The demo's study and traces. `python -m heavyfit.pipelines.synthetic data` writes those in data/."""
+"""The demo's study and traces. `python -m heavyfit.pipelines.synthetic data`
+writes those in data/.
+"""
 
 import sys
 from pathlib import Path

@@ -3,7 +3,7 @@
 import logging
 import os
 from collections.abc import Iterable
-from typing import TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from heavyfit.arrays import Floats, floats
 from heavyfit.errors import InputError
@@ -16,15 +16,15 @@ Destination: TypeAlias = str | os.PathLike[str]
 log = logging.getLogger("heavyfit")
 
 
-def listed(given: Several[_Item] | None) -> list[_Item]:
+def listed(given: Several[Any] | None) -> list[Any]:
     if given is None:
         return []
     if isinstance(given, str) or not isinstance(given, Iterable):
-        return [given]  # type: ignore[list-item]
+        return [given]
     return list(given)
 
 
-def required(given: Several[_Item], flag: str) -> list[_Item]:
+def required(given: Several[Any], flag: str) -> list[Any]:
     if not (items := listed(given)):
         raise InputError(f"give at least one {flag}")
     return items

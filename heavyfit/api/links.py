@@ -34,7 +34,9 @@ def analyze(
     seed: int = 0,
     **reading: Unpack[Reading],
 ) -> Analysis:
-    """Fit, predict and replay one link, and write its report into the folder `out` if that is given."""
+    """Fit, predict and replay one link, and write its report into the folder `out` if that is
+    given.
+    """
     question = Question(
         capacity,
         utilization,

@@ -77,7 +77,8 @@ def size(
 ) -> list[Sizing]:
     """The least buffer for each `capacity`, or the least rate for each `buffer` or `target_delay`.
 
-    A delay target asks that the delay exceed it for at most the share `target_overflow` of the time.
+    A delay target asks that the delay exceed it for at most the share `target_overflow` of the
+    time.
     """
     loaded = load_model(model)
     losses, overflows, delays = listed(target_loss), listed(target_overflow), listed(target_delay)
@@ -90,7 +91,8 @@ def size(
     sizes += [BufferSize(seconds=parse_time(delay)) for delay in delays]
     if bool(rates) == bool(sizes):
         raise InputError(
-            "give --capacity to solve for the buffer, or else --buffer or --target-delay to solve for the rate"
+            "give --capacity to solve for the buffer, or else --buffer or --target-delay to "
+            "solve for the rate"
         )
     figure: Figure = "loss" if losses else "overflow"
     targets = [

@@ -46,7 +46,9 @@ def tail(
     seed: int = 0,
     **reading: Unpack[Reading],
 ) -> "list[TailFit]":
-    """Fit the tails of the named columns; by default of a trace's sizes and periods, or else of every numeric column."""
+    """Fit the tails of the named columns; by default of a trace's sizes and periods, or else of
+    every numeric column.
+    """
     from heavyfit.tails.verdict import fit_tail
 
     sources, wanted = open_sources(file), listed(column)

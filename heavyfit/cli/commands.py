@@ -170,7 +170,8 @@ def size(
 ) -> None:
     """Find the least link rate, or buffer, that meets a target.
 
-    Example: `heavyfit size uplink.json --target-loss 1e-3 --buffer 10ms --port 1Gbit/s --port 10Gbit/s`
+    Example: `heavyfit size uplink.json --target-loss 1e-3 --buffer 10ms --port 1Gbit/s --port
+    10Gbit/s`
 
     Parameters
     ----------

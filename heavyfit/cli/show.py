@@ -1,4 +1,6 @@
-"""Results as text for people. Names from the user's files are printed as they are, never as markup."""
+"""Results as text for people. Names from the user's files are printed as they
+are, never as markup.
+"""
 
 from __future__ import annotations
 
@@ -40,7 +42,10 @@ def analysis(found: Analysis) -> Iterator[str]:
     )
     yield from _labelled(
         {
-            "Traffic": f"{found.trace.name}, {found.window.label}, at a utilization of {format_fraction(link.utilization)}.{defaults}",
+            "Traffic": (
+                f"{found.trace.name}, {found.window.label}, at a utilization of "
+                f"{format_fraction(link.utilization)}.{defaults}"
+            ),
             "Loss": answer.loss,
             "Rate": answer.rate,
             "Buffer": answer.buffer,
@@ -111,7 +116,8 @@ def tails(rows: Sequence[TailFit]) -> Iterator[str]:
     notes = [f"{fit.column}: {fit.note}" for fit in rows]
     if hurst := next((fit.hurst for fit in rows if fit.hurst), None):
         notes.append(
-            f"The rate's Hurst exponent is {hurst.value:.2f} ({hurst.low:.2f} to {hurst.high:.2f}), to set beside (3-alpha)/2."
+            f"The rate's Hurst exponent is {hurst.value:.2f} ({hurst.low:.2f} to "
+            f"{hurst.high:.2f}), to set beside (3-alpha)/2."
         )
     yield from _notes(notes)
 

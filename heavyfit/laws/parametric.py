@@ -24,7 +24,7 @@ class Exponential(_Scaled):
     scale: Positive = Field(validation_alias="mean", serialization_alias="mean")
 
     def survival(self, x: ArrayLike) -> Floats:
-        return np.exp(-floats(x) / self.scale)
+        return floats(np.exp(-floats(x) / self.scale))
 
     def excess(self, x: ArrayLike) -> Floats:
         return self.scale * self.survival(x)
@@ -118,7 +118,7 @@ class Lognormal(Law):
         return floats(special.ndtr(-self._score(x)))
 
     def excess(self, x: ArrayLike) -> Floats:
-        mean = math.exp(self.mu + self.sigma**2 / 2)
+        mean = np.exp(self.mu + np.square(self.sigma) / 2)
         above = mean * special.ndtr(self.sigma - self._score(x))
         return floats(np.maximum(above - floats(x) * self.survival(x), 0))
 

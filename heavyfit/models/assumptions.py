@@ -6,7 +6,7 @@ Each test must be both significant and large enough to matter, as a million reco
 import numpy as np
 from scipy import special
 
-from heavyfit.arrays import Floats
+from heavyfit.arrays import Floats, floats
 from heavyfit.models.evidence import Check
 
 _LEVEL = 1e-3
@@ -47,7 +47,10 @@ def independent(assumption: str, values: Floats) -> Check:
             )
             holds &= spread < 1.2 or special.chdtrc(blocks - 1, spread * (blocks - 1)) > _LEVEL / 3
             widest = max(widest, spread)
-    finding = f"neighbours correlate by {neighbours:.2f}; blocks vary {widest:,.1f} times as much as chance"
+    finding = (
+        f"neighbours correlate by {neighbours:.2f}; blocks vary {widest:,.1f} times as "
+        "much as chance"
+    )
     return Check(assumption=assumption, holds=bool(holds), finding=finding)
 
 
@@ -74,4 +77,4 @@ def _scores(values: Floats) -> Floats:
     """Ranks with mean 0 and variance 1, or zeros for a constant."""
     _, tie, counts = np.unique(values, return_inverse=True, return_counts=True)
     ranks = (np.cumsum(counts) - counts / 2)[tie]
-    return (ranks - ranks.mean()) / (ranks.std() or 1.0)
+    return floats((ranks - ranks.mean()) / (ranks.std() or 1.0))

@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from heavyfit.arrays import Floats, Ints
+from heavyfit.arrays import Floats, Ints, floats
 from heavyfit.laws import Law
 from heavyfit.laws.base import Stored
 from heavyfit.models.evidence import Evidence
@@ -86,7 +86,7 @@ def poisson_times(
 ) -> Floats:
     count = round(rate * seconds) if stratified else int(rng.poisson(rate * seconds))
     times = np.cumsum(rng.exponential(size=count + 1))
-    return times[:-1] * (seconds / times[-1])
+    return floats(times[:-1] * (seconds / times[-1]))
 
 
 def within(
@@ -105,7 +105,9 @@ def within(
 
 
 def check_mean(law: Law, name: str) -> None:
-    if not 0 < law.mean < np.inf:
+    with np.errstate(all="ignore"):
+        usable = 0 < law.mean < np.inf
+    if not usable:
         raise ValueError(
             f"{name} must have a finite mean above 0, or there is no steady state. "
             "A power tail needs alpha above 1"

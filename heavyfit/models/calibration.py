@@ -61,7 +61,7 @@ def calibrate(
         lost = losses(arrivals, yardstick.capacity, yardstick.buffer)
         misses = _misses(lost, yardstick)
         return _Trial(
-            logs, tuned, arrivals, lost, misses, _cost(misses) + logs @ logs / _FREEDOM**2
+            logs, tuned, arrivals, lost, misses, _cost(misses) + float(logs @ logs) / _FREEDOM**2
         )
 
     best, damping = attempt(np.zeros(start.size)), 100.0

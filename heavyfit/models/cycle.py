@@ -86,10 +86,12 @@ def _repeats(table: Floats, level: float) -> bool:
     Neighbouring phases move together, so the degrees of freedom are cut by the residuals'
     autocorrelation (Greenhouse and Geisser's correction, with Bartlett's effective number).
     """
-    from scipy import stats
+    from scipy import ndimage, stats
     from statsmodels.tsa.stattools import acf
 
-    ranks = stats.rankdata(table).reshape(table.shape)
+    # A drift through each period would look like a pattern, so it is taken out first.
+    drift = ndimage.uniform_filter1d(table.ravel(), table.shape[1], mode="reflect")
+    ranks = stats.rankdata(table.ravel() / np.where(drift > 0, drift, 1)).reshape(table.shape)
     ranks -= ranks.mean(axis=1, keepdims=True)
     profile, (repeats, phases) = ranks.mean(axis=0), table.shape
     residuals = ranks - profile

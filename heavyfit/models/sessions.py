@@ -34,7 +34,9 @@ class PaceBand(Stored):
 
 
 class Sessions(Model):
-    """Either all sessions share a `rate` and have a `duration`, or they have a `size` and `bands`."""
+    """Either all sessions share a `rate` and have a `duration`, or they have a
+    `size` and `bands`.
+    """
 
     kind: Literal["sessions"] = "sessions"
     arrival_rate: Positive
@@ -83,7 +85,8 @@ class Sessions(Model):
     def describe(self) -> str:
         speed = f"at {format_rate(self.rate, self.unit)}" if self.rate else "at their own rates"
         return (
-            f"{'Clustered' if self.starts else 'Poisson'} sessions, {format_number(self.arrival_rate)} "
+            f"{'Clustered' if self.starts else 'Poisson'} sessions, "
+            f"{format_number(self.arrival_rate)} "
             f"a second, of {format_size(self.sizes.mean, self.unit)} on average, {speed}."
         )
 
@@ -123,7 +126,7 @@ class Sessions(Model):
     def _paces(self, sizes: Floats) -> Floats:
         if self.rate:
             return np.full((sizes.size, 1), 1 / self.rate)
-        return floats([band.paces for band in self.bands])[self._band_of(sizes)]
+        return floats(floats([band.paces for band in self.bands])[self._band_of(sizes)])
 
     def _pick_paces(self, sizes: Floats, rng: np.random.Generator) -> Floats:
         table = floats([band.paces for band in self.bands])

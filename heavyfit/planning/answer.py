@@ -70,8 +70,10 @@ def _headline(link: Link, status: Status, meets: bool, coarse: bool, unit: Unit)
         else ""
     )
     return (
-        f"A link of {format_rate(link.capacity, unit)} with a buffer of {format_size(link.buffer, unit)} "
-        f"({format_time(link.buffer / link.capacity)}) {verb} the loss target of {format_fraction(link.target_loss)}{grown}.{bound}"
+        f"A link of {format_rate(link.capacity, unit)} with a buffer of "
+        f"{format_size(link.buffer, unit)} "
+        f"({format_time(link.buffer / link.capacity)}) {verb} the loss target of "
+        f"{format_fraction(link.target_loss)}{grown}.{bound}"
     )
 
 
@@ -108,7 +110,10 @@ def _rate(need: Sizing, link: Link, unit: Unit) -> str:
         else ""
     )
     least = "At least " if need.lower_bound else ""
-    return f"{least}{format_rate(need.capacity, unit)} meets the target with {same}: {compared} (90% interval {low} to {high}).{port}"
+    return (
+        f"{least}{format_rate(need.capacity, unit)} meets the target with {same}: {compared} (90% "
+        f"interval {low} to {high}).{port}"
+    )
 
 
 def _buffer(need: Sizing, link: Link, unit: Unit) -> str:
@@ -117,7 +122,10 @@ def _buffer(need: Sizing, link: Link, unit: Unit) -> str:
     if need.lower_bound:
         return "Less than the trace resolves would do at this rate, so it cannot say how little."
     low, high = ("unbounded" if x is None else format_size(x, unit) for x in (need.low, need.high))
-    text = f"{format_size(need.buffer, unit)} ({format_time(need.buffer / link.capacity)}) meets the target at this rate (90% interval {low} to {high})."
+    text = (
+        f"{format_size(need.buffer, unit)} ({format_time(need.buffer / link.capacity)}) meets the "
+        f"target at this rate (90% interval {low} to {high})."
+    )
     return f"{text} That is no sensible buffer: add rate instead." if need.rate_instead else text
 
 
@@ -128,7 +136,10 @@ def _growth(factor: float, link: Link) -> str:
         else "if the same users send faster"
     )
     if factor < 1:
-        return f"None. The measured traffic would have to fall by {format_fraction(min(1 - factor, 0.99))}."
+        return (
+            "None. The measured traffic would have to fall by "
+            f"{format_fraction(min(1 - factor, 0.99))}."
+        )
     amount = (
         f"by {format_fraction(factor - 1)}"
         if factor < 2
@@ -145,7 +156,8 @@ def _caveats(
         found.append(resolution_note(evidence, unit, link.capacity, link.buffer))
     elif "buffer" in link.defaults and link.buffer <= 1.001 * evidence.least_time * link.capacity:
         found.append(
-            f"The buffer is the least that can be judged, as {evidence.least_time_cause}. A real, smaller one needs more rate."
+            f"The buffer is the least that can be judged, as {evidence.least_time_cause}. A "
+            "real, smaller one needs more rate."
         )
     found += evidence.notes
     if whole := measured.whole_trace:
@@ -155,7 +167,8 @@ def _caveats(
             else ""
         )
         found.append(
-            f"Replayed whole, the trace loses {format_fraction(whole.loss) if whole.loss else 'nothing'} on this link{needs}."
+            "Replayed whole, the trace loses "
+            f"{format_fraction(whole.loss) if whole.loss else 'nothing'} on this link{needs}."
         )
     rows = {
         "loss": predicted.prediction.extrapolated,
@@ -164,11 +177,13 @@ def _caveats(
     }
     if beyond := [name for name, extrapolated in rows.items() if extrapolated]:
         found.append(
-            f"The {' and the '.join(beyond)} {'lie' if beyond[1:] else 'lies'} beyond what the trace has shown three "
+            f"The {' and the '.join(beyond)} {'lie' if beyond[1:] else 'lies'} beyond what "
+            "the trace has shown three "
             "times, where the fitted tail takes over. A longer trace would narrow this."
         )
     found.append(
-        "The traffic is taken as fixed. TCP would slow down when it loses packets, and the trace was "
+        "The traffic is taken as fixed. TCP would slow down when it loses packets, and "
+        "the trace was "
         "shaped by the link that it was taken on."
     )
     return found

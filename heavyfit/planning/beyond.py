@@ -99,7 +99,8 @@ class Overlaps:
         if new := sorted(set(capacity.tolist()) - self._edges.keys()):
             periods = replay(path, floats(new)[:, None], ladder).loss_periods.reshape(len(new), -1)
             for rate, counts in zip(new, periods, strict=True):
-                # Between rungs by the count's logarithm, so that the edge moves smoothly with the rate.
+                # Between rungs by the count's logarithm, so that the edge moves smoothly with the
+                # rate.
                 fewest = np.maximum.accumulate(counts[::-1])[::-1] + 1e-3 * np.arange(
                     counts.size, 0, -1
                 )
@@ -196,7 +197,7 @@ def _peak_tails(
     else:
         ranked = sorted(
             (_from(reach, tail, law.values[-1]) for tail in law.variants),
-            key=lambda t: _falls_to(*t, 2 * reach),
+            key=lambda t: _falls_to(t[0], t[1], 2 * reach),
         )
         found = [ranked[1], ranked[len(ranked) // 2], ranked[-2]]
     low, central, high = (

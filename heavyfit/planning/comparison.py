@@ -38,7 +38,7 @@ def band_factors(trace: Trace, figure: Figure, capacity: float, buffers: Floats)
     variation = np.divide(
         parts.var(axis=0, ddof=1) / _BLOCKS, mean**2, out=np.ones(mean.size), where=mean > 0
     )
-    return np.exp(_T90 * np.sqrt(np.log1p(variation)))
+    return floats(np.exp(_T90 * np.sqrt(np.log1p(variation))))
 
 
 def replayed_rates(

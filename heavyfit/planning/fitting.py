@@ -68,7 +68,8 @@ def fit_model(scope: Scope, choice: str, *, seed: int) -> Fitted:
     tried: list[_Tried] = []
     for kind in kinds:
         try:
-            # Once a simple model has passed its tests, the chains are only there to be compared with.
+            # Once a simple model has passed its tests, the chains are only there to be compared
+            # with.
             in_earnest = not any(other.assumptions_hold for other in tried)
             tried.append(_try(kind, trace, target, split, seed, in_earnest))
         except InputError as error:
@@ -203,11 +204,13 @@ def _notes(scope: Scope, best: _Tried, quality: Quality) -> list[str]:
         )
     if quality == "unknown":
         notes.append(
-            "The fit could not be checked: the trace has too few separate busy periods. Give a longer one."
+            "The fit could not be checked: the trace has too few separate busy periods. Give "
+            "a longer one."
         )
     if (held_out := best.showing.held_out_error or 1.0) > _FAIR and not best.assumptions_hold:
         notes.append(
-            f"The traffic changes character: a fit to its first half misses the second half's needed "
+            "The traffic changes character: a fit to its first half misses the second "
+            "half's needed "
             f"rates by about {format_fraction(held_out - 1)}, and another day may differ as much."
         )
     for name, law in (best.model.laws if best.model else {}).items():

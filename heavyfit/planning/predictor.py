@@ -115,19 +115,18 @@ class Predictor:
                 self.mean_rate >= capacity
                 and size < self.evidence.mean_rate * self.evidence.span / 20
             )
-            unseen = not overloaded and size > reach_at(
-                self.evidence, floats(self.mean_rate / capacity)
-            )
+            reach = float(reach_at(self.evidence, floats(self.mean_rate / capacity)))
+            unseen = not overloaded and size > reach
         exact = self._exact("loss", rate[0], size)
         if self._is_chain and unseen and self.mean_rate < capacity:
             return Basis(
                 "heuristic", "the model, carried on by the tail of the trace's peak backlogs", True
             )
         if exact is not None:
-            return Basis(exact.method, exact.source, bool(unseen))
+            return Basis(exact.method, exact.source, unseen)
         if not self._is_chain and self._far_tail and size >= self._far_tail.edge(rate)[0]:
             return Basis("numerical", f"{_SIMULATED}, carried on by a large-deviations bound", True)
-        return Basis("simulated", _SIMULATED, bool(unseen))
+        return Basis("simulated", _SIMULATED, unseen)
 
     def _own(
         self, figure: Figure, rates: Floats, buffers: Floats, side: Side
@@ -139,7 +138,8 @@ class Predictor:
                 continue
             values[i] = float(central)
             if side and self.evidence and not self._is_chain:
-                # Which variant is extreme changes slowly with the buffer, so it is looked up by octave.
+                # Which variant is extreme changes slowly with the buffer, so it is looked up by
+                # octave.
                 number = self._extremes(figure, float(f"{rate:.2g}"), _octave(buffer))[side > 0]
                 values[i] = float(self._exact(figure, rate, buffer, number) or central)
         simulated = np.isnan(values)
@@ -158,7 +158,8 @@ class Predictor:
             at_edges, _ = self._own(figure, rates[past], edges[past], side)
             for i, at_edge in zip(past, at_edges, strict=True):
                 carried = tail.carry(figure, side, rates[i], edges[i], at_edge, buffers[i])
-                # A chain is the floor under its tail; a simulation's last few events are only noise.
+                # A chain is the floor under its tail; a simulation's last few events are only
+                # noise.
                 own[i] = max(carried, own[i] if self._is_chain else 0.0, _SMALLEST * (at_edge > 0))
         return own
 

@@ -31,7 +31,10 @@ class Simulation:
     def seconds(self) -> float:
         copies = math.ceil(self.users)
         longest = (
-            _RECORDS / self.model.records_per_second / min(copies, 4) ** 0.5 / max(copies / 4, 1)
+            _RECORDS
+            / self.model.records_per_second
+            / math.sqrt(min(copies, 4))
+            / max(copies / 4, 1)
         )
         if self.model.evidence is None:
             return longest
@@ -59,7 +62,8 @@ class Simulation:
             where=value > 1e-150,
         )
         traces = self.seconds / self.model.evidence.span if self.model.evidence else 0.0
-        # Pieces shorter than the trace vary more than it would, but long memory makes the gain slow.
+        # Pieces shorter than the trace vary more than it would, but long memory makes the gain
+        # slow.
         variation *= (traces / pieces) ** (0.5 if traces < pieces else 1) + 1 / pieces
         return value, np.exp(Z90 * np.sqrt(np.log1p(variation)))
 
@@ -70,7 +74,9 @@ class Simulation:
 
 
 def superposed(draw: Callable[[], Arrivals], users: float) -> Arrivals:
-    """Independent copies, weighted so that mean and variance both grow by `users` at every scale."""
+    """Independent copies, weighted so that mean and variance both grow by
+    `users` at every scale.
+    """
     if not 1 <= users <= MOST_USERS:
         raise InputError(
             f"growth by users must lie between 1 and {MOST_USERS:g} for this model, got {users:g}. "

@@ -40,7 +40,9 @@ class Scope:
 
 
 def select(trace: Trace, window: str | None) -> Scope:
-    """`window` is all, busiest, busiest:4h or FROM..TO. By default, a cyclic trace gets its busiest."""
+    """`window` is all, busiest, busiest:4h or FROM..TO. By default, a cyclic trace gets its
+    busiest.
+    """
     trace.require_span()
     cycles = cycles_of(trace)
     checks = (_no_cycle(cycles), *_steady(trace))
@@ -150,12 +152,18 @@ def _steady(trace: Trace) -> tuple[Check, ...]:
         Check(
             assumption="No trend",
             holds=trend_p > 0.01 or abs(change) < 0.1,
-            finding=f"{'rises' if change > 0 else 'falls'} by {format_fraction(abs(change))} of the mean over the trace (p = {trend_p:.2f})",
+            finding=(
+                f"{'rises' if change > 0 else 'falls'} by {format_fraction(abs(change))} of the "
+                f"mean over the trace (p = {trend_p:.2f})"
+            ),
         ),
         Check(
             assumption="No level shift",
             holds=level_p > 0.01 or abs(after - before) < 0.2,
-            finding=f"the clearest step, at {name_moment(trace, at * width)}, is from {before:.2f} to {after:.2f} times the mean",
+            finding=(
+                f"the clearest step, at {name_moment(trace, at * width)}, is from {before:.2f} to "
+                f"{after:.2f} times the mean"
+            ),
         ),
     )
 

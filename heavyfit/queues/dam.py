@@ -253,7 +253,8 @@ class Dam:
                 surplus, highest - 80, highest, xtol=1e-4 / (1 + level / self.size.mean)
             )
         )
-        # Where the tail itself is slower than that, tilting would blow up what the quadrature cuts off.
+        # Where the tail itself is slower than that, tilting would blow up what the quadrature cuts
+        # off.
         far, near = self.size.residual(np.array([REACH, 1.0]) * level)
         return min(rate, math.log(near / far) / ((REACH - 1) * level)) if far > 0 else rate
 

@@ -1,4 +1,6 @@
-"""Queues whose content is a whole number of steps. Sums of positive terms keep tiny values exact."""
+"""Queues whose content is a whole number of steps. Sums of positive terms keep
+tiny values exact.
+"""
 
 import math
 from typing import Literal
@@ -32,7 +34,7 @@ def rise_matrix(tail: Floats, size: int) -> Floats:
     """Moves from j to min(j + X, size - 1)."""
     moves = np.triu(linalg.toeplitz(masses(tail)[:size]))
     moves[:, -1] = np.append(tail[: size - 1][::-1], 1.0)
-    return moves
+    return floats(moves)
 
 
 def fall_matrix(tail: Floats, size: int) -> Floats:
@@ -87,7 +89,8 @@ def unlimited_tail(
 def solve_dam(size: Law, drain: Law, figure: Figure, level: float, buffer: float) -> Value:
     """A dam with any gaps, on ever finer lattices with Richardson's extrapolation.
 
-    `drain` is what the link serves in one gap. The figures are those of Zwart 1998, (3.2) to (3.10).
+    `drain` is what the link serves in one gap. The figures are those of Zwart 1998, (3.2) to
+    (3.10).
     """
     if math.isinf(buffer):
         longest = float(drain.exceeded(1e-9))

@@ -52,7 +52,7 @@ def exponential_sources(classes: Sequence[tuple[int, float, float, float]]) -> M
 
     In the first state, all are off.
     """
-    generator, rates = np.zeros((1, 1)), np.zeros(1)
+    generator, rates = floats([[0]]), floats([0])
     for count, peak, on, off in classes:
         active = np.arange(count + 1)
         moves = np.diag((count - active[:-1]) / off, 1) + np.diag(active[1:] / on, -1)

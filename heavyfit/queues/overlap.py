@@ -70,8 +70,8 @@ class SessionMix:
         counts, amounts = counts[~small], amounts[~small]
         beyond = counts @ (amounts - _CELLS - 1).clip(0)
         lower, part = np.divmod(amounts.clip(0, _CELLS + 1), 1)
-        jumps = np.bincount(lower.astype(int), counts * (1 - part), _CELLS + 3)
-        jumps = floats(jumps + np.bincount(lower.astype(int) + 1, counts * part, _CELLS + 3))
+        jumps = floats(np.bincount(lower.astype(int), counts * (1 - part), _CELLS + 3))
+        jumps += np.bincount(lower.astype(int) + 1, counts * part, _CELLS + 3)
         law = _compound_poisson(jumps, 3 * _CELLS)
 
         score = (np.arange(law.size) + mean - _CELLS) / max(spread, 1e-3)

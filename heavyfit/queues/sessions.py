@@ -139,7 +139,10 @@ class SessionsQueue:
         return self.rate >= self.capacity, "this needs sessions at least as fast as the link"
 
     def _unless_one_long(self, *more: tuple[bool, str]) -> str:
-        several = f"it takes {self.long_sessions_needed:,} long sessions at once to overload the link, and this needs one to do so"
+        several = (
+            f"it takes {self.long_sessions_needed:,} long sessions at once to overload the link, "
+            "and this needs one to do so"
+        )
         return unmet(
             stable(self.load), (self._fill_rate > 0, several), power_tailed(self.duration), *more
         )

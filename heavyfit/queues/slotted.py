@@ -86,7 +86,7 @@ def _step_height(whole: int, part: float, alpha: float) -> float:
     """h_k(delta): with z = 1 - y, it is a convolution power of (1 - z)^-alpha up to 1 - delta."""
     z, step = np.linspace(0, 1 - part, 20_001, retstep=True)
     density = (1 - z) ** -alpha
-    total = ((1 - z) ** (1 - alpha) - 1) / (alpha - 1)
+    total = floats(((1 - z) ** (1 - alpha) - 1) / (alpha - 1))
     for _ in range(whole):
         ends = (density[0] * total + density * total[0]) / 2
         total = floats(step * (signal.fftconvolve(density, total)[: z.size] - ends))

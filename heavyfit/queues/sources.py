@@ -33,7 +33,9 @@ class SourcesQueue:
 
     @property
     def solvable(self) -> bool:
-        """Whether `content` applies: peaks at least the link's rate, and but one law not exponential."""
+        """Whether `content` applies: peaks at least the link's rate, and but one law not
+        exponential.
+        """
         others = self._counts - Counter([self._heaviest])
         return (
             self.load < 1
@@ -201,7 +203,8 @@ class SourcesQueue:
         rising = starts * silent * on_drift
         system = chain.generator - s * np.diag(off_drift) + starts * m @ s_matrix
         known = -silent * off_drift - rising @ s_matrix
-        # The equations nearly cancel for small s, so their sum, worked out by hand, stands for the first.
+        # The equations nearly cancel for small s, so their sum, worked out by hand, stands for the
+        # first.
         system[:, :, 0] = off_drift + starts * s_matrix @ on_drift
         known[:, 0] = -rising @ x_matrix @ on_drift
         while_off = np.linalg.solve(system.swapaxes(1, 2), known[..., None])[..., 0]

@@ -55,7 +55,7 @@ def curve(analysis: Analysis, figure: Figure) -> Picture:
 
     def draw(axes: Axes) -> None:
         axes.set(xscale="log", yscale="log", xlim=(buffers[0], buffers[-1]), ylim=(floor, 1.3))
-        _band(axes, buffers, *(values.clip(floor / 10) for values in (low, best, high)))
+        _band(axes, buffers, low.clip(floor / 10), best.clip(floor / 10), high.clip(floor / 10))
         shown = supported & (seen > 0)
         reach = [(seen - seen / band)[shown], (np.minimum(seen * band, 1) - seen)[shown]]
         if shown.any():
@@ -134,7 +134,10 @@ def trade_off(analysis: Analysis) -> Picture | None:
         _name_unit(axes, "x", unit)
         _name_unit(axes, "y", unit)
 
-    reading = f"Any link on or above the line loses at most {format_fraction(link.target_loss)}. Where the line is flat, more buffer buys little."
+    reading = (
+        f"Any link on or above the line loses at most {format_fraction(link.target_loss)}. Where "
+        "the line is flat, more buffer buys little."
+    )
     return picture("Rate against buffer", reading, draw)
 
 
@@ -202,7 +205,10 @@ def timeline(analysis: Analysis) -> Picture:
     peak = format_number(line.peak.max() / line.mean.mean())
     return picture(
         "Traffic over time",
-        f"The busiest {format_time(line.peak_seconds)} runs at {peak} times the mean rate. The buffer fills wherever traffic tops the link rate.",
+        (
+            f"The busiest {format_time(line.peak_seconds)} runs at {peak} times the mean rate. "
+            "The buffer fills wherever traffic tops the link rate."
+        ),
         draw,
     )
 
@@ -225,7 +231,7 @@ def tail_figures(fit: TailFit, unit: Unit) -> list[Picture]:
             axis=0,
         )
         fitted = shown.law.changed(cap=None).survival(x)
-        _band(axes, x, *(v.clip(1e-30) for v in (spread[0], fitted, spread[1])), label="fitted")
+        _band(axes, x, spread[0].clip(1e-30), fitted.clip(1e-30), spread[1].clip(1e-30), "fitted")
         axes.plot(shown.values, shown.chances, ".", color=ORANGE, label="measured")
         log_axis(axes.xaxis, name, _short_size(unit) if is_size else format_time)
         log_axis(axes.yaxis, "Share that is at least this large", format_fraction)
@@ -248,7 +254,10 @@ def tail_figures(fit: TailFit, unit: Unit) -> list[Picture]:
     pictures = [
         picture(
             f"Tail: {name.lower()}",
-            "A straight line here is a power law. The flatter it is, the more the rare giants matter.",
+            (
+                "A straight line here is a power law. The flatter it is, the more the rare "
+                "giants matter."
+            ),
             survival,
         )
     ]
@@ -256,7 +265,10 @@ def tail_figures(fit: TailFit, unit: Unit) -> list[Picture]:
         pictures.append(
             picture(
                 "Hill plot",
-                "A level stretch supports one tail index. A steady slope means that the tail is curved.",
+                (
+                    "A level stretch supports one tail index. A steady slope means that the "
+                    "tail is curved."
+                ),
                 hill,
             )
         )
@@ -275,7 +287,10 @@ def _agreement(predicted: Floats, replayed: Floats) -> str:
     if not both.any():
         return "The trace fills this buffer too seldom to check the prediction."
     factor = float(np.exp(np.median(np.abs(np.log(predicted[both] / replayed[both])))))
-    return f"Where the replay has three or more busy periods, the prediction typically differs from it by a factor of {factor:.2f}."
+    return (
+        "Where the replay has three or more busy periods, the prediction typically differs from "
+        f"it by a factor of {factor:.2f}."
+    )
 
 
 def _short_size(unit: Unit) -> Callable[[float], str]:

@@ -1,7 +1,7 @@
 """A trace's replay, as rows."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from heavyfit.arrays import Floats
 from heavyfit.simulation.replay import Replayed, replay
@@ -44,4 +44,4 @@ def replay_rows(
         result.overflow_periods,
     )
     columns = [values.tolist() for values in (capacity, buffer, *figures)]
-    return [Replay(*row, note=note, unit=trace.unit) for row in zip(*columns, strict=True)]
+    return [replace(Replay(*row), note=note, unit=trace.unit) for row in zip(*columns, strict=True)]

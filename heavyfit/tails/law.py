@@ -25,7 +25,9 @@ def fit_law(values: ArrayLike, *, censored: ArrayLike | None = None, seed: int =
     draws = draw_tails(sample, rng) if shows_tail(sample) else None
     if draws is None:
         usable = floats(values)[np.isfinite(floats(values))]
-        return Spliced(**_body(np.sort(usable[usable >= 0]), usable.size))
+        usable = np.sort(usable[usable >= 0])
+        points, chances = _body(usable, usable.size)
+        return Spliced(values=points, chances=chances)
     return splice(sample, draws, rng)
 
 
@@ -43,8 +45,8 @@ def splice(sample: Sample, draws: TailDraws, rng: np.random.Generator) -> Splice
     level = _joint(sample, draws)
     completed = np.concatenate([np.zeros(sample.zeros), _completed(sample)])
     body = completed[completed < level]
-    points = _body(body, completed.size, end=level)
-    share = points["chances"][-1]
+    points, chances = _body(body, completed.size, end=level)
+    share = chances[-1]
 
     scale = np.maximum(level * draws.flatness(level), 1e-9 * level)
     far = far_level(sample)
@@ -79,9 +81,10 @@ def splice(sample: Sample, draws: TailDraws, rng: np.random.Generator) -> Splice
         order[((np.arange(VARIANTS) + 0.5) / VARIANTS * order.size).astype(int)]
     )
     return Spliced(
-        **points,
+        values=points,
+        chances=chances,
         tail=_tail(share, np.median(scale), np.median(shape), 1.0),
-        cap=cap and max(cap, points["values"][-1]),
+        cap=cap and max(cap, points[-1]),
         variants=tuple(
             _tail(rounded(shares[i]), scale[i], shape[i], stretch)
             for i, stretch in zip(chosen, stretches, strict=True)
@@ -113,10 +116,12 @@ def _completed(sample: Sample) -> Floats:
     return floats(np.append(values, np.inf)[np.searchsorted(-chances, -wanted)])
 
 
-def _body(values: Floats, total: int, *, end: float | None = None) -> dict[str, tuple[float, ...]]:
+def _body(
+    values: Floats, total: int, *, end: float | None = None
+) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """Points of a survival curve whose every cell has the mean of the sorted values in it."""
     if not values.size:
-        return {"values": (rounded(end or 0.0),) * 2, "chances": (1.0, 1.0)}
+        return (rounded(end or 0.0),) * 2, (1.0, 1.0)
     rest = total - values.size
     toward_top = total - np.geomspace(max(rest, 1), total, _CELLS)
     cuts = np.concatenate([np.linspace(0, values.size, _CELLS), toward_top]).round().astype(int)
@@ -129,4 +134,4 @@ def _body(values: Floats, total: int, *, end: float | None = None) -> dict[str, 
     if end is not None:
         ranks, levels = np.append(ranks, values.size), np.append(levels, end)
     points = dict.fromkeys(zip(map(rounded, levels), map(rounded, 1 - ranks / total), strict=True))
-    return {"values": tuple(x for x, _ in points), "chances": tuple(p for _, p in points)}
+    return tuple(x for x, _ in points), tuple(p for _, p in points)

@@ -57,7 +57,7 @@ class Sample:
         counts = self.size / ratio ** np.arange(int(np.log(self.size) / np.log(ratio)) + 1)
         chosen = np.unique(self.values[self.size - np.maximum(counts.round().astype(int), 1)])
         if self.step:
-            return chosen - np.where(self._is_pile(chosen), 0, self.step / 2)
+            return floats(chosen - np.where(self._is_pile(chosen), 0, self.step / 2))
         position = np.searchsorted(self.values, chosen)
         between = (chosen + self.values[np.maximum(position - 1, 0)]) / 2
         return np.where(self._is_pile(chosen), chosen, between)

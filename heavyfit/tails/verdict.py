@@ -160,7 +160,10 @@ def _meaning(fit: TailFit) -> list[str]:
     support = f"{fit.tail_values:,} values over {fit.decades:.1f} decades"
     if fit.verdict == "light":
         return [
-            f"Light tail: it falls faster than x^-{LIGHT_INDEX:g}, so no power law applies ({support})."
+            (
+                f"Light tail: it falls faster than x^-{LIGHT_INDEX:g}, so no power law applies "
+                f"({support})."
+            )
         ]
     if fit.verdict == "unclear" or fit.alpha is None:
         narrow = fit.decades is not None and fit.decades < _LEAST_DECADES
@@ -174,7 +177,9 @@ def _meaning(fit: TailFit) -> list[str]:
         )
     if fit.fit_p is not None and fit.fit_p < 0.1:
         sentences.append(
-            f"A pure power law is rejected (p {f'= {fit.fit_p:.2f}' if fit.fit_p else '< 0.01'}), so read alpha as the slope at the far end."
+            "A pure power law is rejected (p "
+            f"{f'= {fit.fit_p:.2f}' if fit.fit_p else '< 0.01'}), so read alpha as the slope "
+            "at the far end."
         )
     return sentences + [comparison.sentence for comparison in fit.comparisons]
 

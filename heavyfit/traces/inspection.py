@@ -63,7 +63,10 @@ def inspect_trace(trace: Trace) -> Inspection:
 
 def _warnings(trace: Trace) -> Iterator[str]:
     for skip in trace.skipped:
-        yield f"{skip.records:,} rows ({format_size(skip.bytes, trace.unit)}) are left out: {skip.reason}."
+        yield (
+            f"{skip.records:,} rows ({format_size(skip.bytes, trace.unit)}) are left out: "
+            f"{skip.reason}."
+        )
     if trace.unit != "bytes":
         yield f"The trace has no sizes, so its work is counted in {trace.unit}."
     if trace.grain:
@@ -80,7 +83,8 @@ def _coarse_clock(trace: Trace) -> Iterator[str]:
     tied = float(np.mean(np.diff(time) == 0)) if time.size > 1 else 0.0
     if trace.kind != "series" and step and (tied > 0.1 or step >= 0.5):
         yield (
-            f"The clock ticks every {format_time(step)}, and {format_fraction(tied)} of the records "
+            f"The clock ticks every {format_time(step)}, and {format_fraction(tied)} of "
+            "the records "
             "share their time with the one before. Nothing shorter than a tick can be judged."
         )
 
@@ -99,4 +103,7 @@ def _gaps(trace: Trace) -> Iterator[str]:
         effect = "If the capture was down, choose a --window without it."
     if long.any():
         at = name_moment(trace, time[np.argmax(steps)] - trace.extent.first)
-        yield f"Gaps without records: {long.sum():,}, the longest of {format_time(steps.max())} from {at}. {effect}"
+        yield (
+            f"Gaps without records: {long.sum():,}, the longest of {format_time(steps.max())} "
+            f"from {at}. {effect}"
+        )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from heavyfit.arrays import Flags, Floats, Ints
+from heavyfit.arrays import Flags, Floats, Ints, floats
 from heavyfit.traces.trace import Trace, column
 
 _LEAST_GAPS = 20
@@ -31,7 +31,7 @@ class Periods:
     def silences(self) -> Floats:
         """The off periods between an owner's on periods."""
         gaps = self.start[1:] - (self.start + self.duration)[:-1]
-        return np.maximum(gaps[self.owner[1:] == self.owner[:-1]], 0.0)
+        return floats(np.maximum(gaps[self.owner[1:] == self.owner[:-1]], 0.0))
 
 
 def clock_step(trace: Trace) -> float:
@@ -49,7 +49,7 @@ def _ticks(steps: Floats) -> bool:
         return False
     multiples = steps / np.quantile(steps, 0.001, method="lower")
     short = multiples[multiples < 10.5]
-    return short.size >= _LEAST_GAPS and np.mean(np.abs(short - short.round()) < 0.1) > 0.9
+    return short.size >= _LEAST_GAPS and bool(np.mean(np.abs(short - short.round()) < 0.1) > 0.9)
 
 
 def idle_gap(trace: Trace) -> float:

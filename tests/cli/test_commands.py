@@ -93,7 +93,7 @@ def test_each_command_prints_for_people(cli, packets, model, tmp_path):
     assert "heavy" in cli("tail", packets, "--column", "bytes").out
     assert "100 kbit/s" in cli("replay", packets, *link).out
     assert "exact" in cli("predict", model, *link).out
-    assert "Add " in cli("size", model, "--target-loss", "1e-2", *link[:2]).out
+    assert "Add rate" in cli("size", model, "--target-loss", "1e-2", *link[:2]).out
     assert (
         "Poisson bursts"
         in cli("fit", packets, "--model", "bursts", "--out", tmp_path / "m.json").out
@@ -143,7 +143,10 @@ def test_a_bad_flag_gets_one_message(cli, packets, tmp_path, flags, message):
 
 
 def test_help_needs_no_heavy_import():
-    script = "import sys, heavyfit.cli; print({'numpy', 'pandas', 'pyarrow', 'prefect'} & set(sys.modules))"
+    script = (
+        "import sys, heavyfit.cli; print({'numpy', 'pandas', 'pyarrow', 'prefect'} & "
+        "set(sys.modules))"
+    )
     assert (
         subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
         == "set()\n"
