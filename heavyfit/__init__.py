@@ -12,12 +12,14 @@ from heavyfit.version import VERSION as __version__  # noqa: N811
 if TYPE_CHECKING:
     from heavyfit.api.links import analyze
     from heavyfit.api.models import fit, predict, sample, size
+    from heavyfit.api.networks import share, tandem
     from heavyfit.api.traces import inspect, replay, tail
     from heavyfit.pipelines.commands import demo, run
 
 _HOMES = {
     "api.links": ("analyze",),
     "api.models": ("fit", "predict", "sample", "size"),
+    "api.networks": ("share", "tandem"),
     "api.traces": ("inspect", "replay", "tail"),
     "pipelines.commands": ("demo", "run"),
 }
@@ -33,8 +35,10 @@ __all__ = [
     "replay",
     "run",
     "sample",
+    "share",
     "size",
     "tail",
+    "tandem",
 ]
 
 

@@ -75,6 +75,13 @@ def parse_size(size: Quantity, unit: Unit = "bytes") -> BufferSize:
     return BufferSize(amount=number * factor)
 
 
+def parse_amount(size: Quantity, unit: Unit = "bytes") -> float:
+    """A size that belongs to no link, and so cannot be a time."""
+    if not (amount := parse_size(size, unit).amount):
+        raise InputError(f"{size!r} must be an amount above zero, such as 1MB")
+    return amount
+
+
 def parse_time(time: Quantity) -> float:
     """A length of time in seconds. A bare number is in seconds."""
     number, suffix = _split(time, "time", "50ms, 600s or 4h")

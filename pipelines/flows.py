@@ -35,7 +35,7 @@ def _step(name: str, function: Callable[..., _Result]) -> Callable[..., _Result]
 def _report(
     scope: Scope, predicted: Forecast, measured: Measurement, run: Run, *, folder: Path, title: str
 ) -> Analysis:
-    return write_analysis(assemble(scope, predicted, measured, run), folder, title=title)
+    return write_analysis(assemble(scope, predicted, measured, (), run), folder, title=title)
 
 
 read = _step("read", read_link)

@@ -8,7 +8,7 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from heavyfit.api.arguments import listed
 from heavyfit.errors import InputError
@@ -39,6 +39,12 @@ class LinkSpec(_Table):
     growth_by: GrowthBy = "users"
     port: tuple[_Written, ...] = ()
     seed: int = Field(default=0, ge=0)
+    weight: tuple[float, ...] = ()
+    priority: bool = False
+    first_class: tuple[str, ...] = ()
+    split_size: _Written | None = None
+    first_hop: _Written | None = None
+    offload: _Written | None = None
     reading: Reading = Field(default_factory=Reading)
 
     @model_validator(mode="before")
@@ -50,6 +56,11 @@ class LinkSpec(_Table):
         return {key: value for key, value in keys.items() if key not in reading} | {
             "reading": reading
         }
+
+    @field_validator("port", "weight", "first_class", mode="before")
+    @classmethod
+    def _allow_one(cls, value: Any) -> list[Any]:
+        return listed(value)
 
     @property
     def question(self) -> Question:

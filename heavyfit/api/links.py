@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Unpack
 
 from heavyfit.api.arguments import Destination, Several, listed, warn
+from heavyfit.api.networks import link_sections
 from heavyfit.options import GrowthBy, ModelChoice, Reading
 from heavyfit.planning.analysis import Analysis, Run, assemble
 from heavyfit.planning.fitting import fit_model
@@ -32,27 +33,41 @@ def analyze(
     growth_by: GrowthBy = "users",
     port: Several[Quantity] | None = None,
     seed: int = 0,
+    weight: Several[float] | None = None,
+    priority: bool = False,
+    first_class: Several[str] | None = None,
+    split_size: Quantity | None = None,
+    first_hop: Quantity | None = None,
+    offload: Quantity | None = None,
     **reading: Unpack[Reading],
 ) -> Analysis:
-    """Fit, predict and replay one link, and write its report into the folder `out` if that is
-    given.
+    """Fit, predict and replay one link, and write its report if the folder `out` is given.
+
+    The arguments from `weight` on add sections on a shared link, a hop before it, and large flows.
     """
     question = Question(
-        capacity,
-        utilization,
-        buffer,
-        target_loss,
-        window,
-        model,
-        growth,
-        growth_by,
-        tuple(listed(port)),
-        seed,
+        capacity=capacity,
+        utilization=utilization,
+        buffer=buffer,
+        target_loss=target_loss,
+        window=window,
+        model=model,
+        growth=growth,
+        growth_by=growth_by,
+        port=tuple(listed(port)),
+        seed=seed,
+        weight=tuple(listed(weight)),
+        priority=priority,
+        first_class=tuple(listed(first_class)),
+        split_size=split_size,
+        first_hop=first_hop,
+        offload=offload,
     )
     scope = read_link(trace, question, reading)
     predicted = forecast(fit_model(scope, model, seed=seed), scope, question)
+    measured, sections = measure_link(scope, predicted), link_sections(scope, predicted, question)
     analysis = assemble(
-        scope, predicted, measure_link(scope, predicted), describe_run(trace, question, reading)
+        scope, predicted, measured, sections, describe_run(trace, question, reading)
     )
     warn(analysis.trace.warnings)
     return analysis if out is None else write_analysis(analysis, Path(out))
@@ -70,5 +85,9 @@ def describe_run(trace: TraceInput, question: Question, reading: Reading) -> Run
         os.fspath(item) if isinstance(item, str | os.PathLike) else type(item).__name__
         for item in given
     )
-    options = {name: value for name, value in asdict(question).items() if value not in (None, ())}
+    options = {
+        name: value
+        for name, value in asdict(question).items()
+        if value is not None and value is not False and value != ()
+    }
     return Run(tuple(inputs), options | dict(reading))

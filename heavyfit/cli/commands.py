@@ -33,6 +33,12 @@ def analyze(
     growth: flags.Growth = 1.0,
     growth_by: flags.By = "users",
     port: flags.Ports = None,
+    weight: flags.Weights = None,
+    priority: flags.Priority = False,
+    first_class: flags.FirstClass = None,
+    split_size: flags.SplitSize = None,
+    first_hop: str | None = None,
+    offload: str | None = None,
     seed: flags.Seed = 0,
     json: flags.Json = False,
     **reading: Unpack[Reading],
@@ -53,6 +59,10 @@ def analyze(
         Such as 5MB or 10ms. The default is 50ms, or the least that the trace resolves.
     target_loss
         The share of the traffic that may be lost. The default is 1e-3.
+    first_hop
+        Add a section on a hop of this rate before the link.
+    offload
+        Add a section on sending each flow elsewhere once it has carried this size.
     """
     result = heavyfit.analyze(
         trace,
@@ -66,6 +76,12 @@ def analyze(
         growth=growth,
         growth_by=growth_by,
         port=port,
+        weight=weight,
+        priority=priority,
+        first_class=first_class,
+        split_size=split_size,
+        first_hop=first_hop,
+        offload=offload,
         seed=seed,
         **reading,
     )
@@ -243,6 +259,103 @@ def sample(
     """
     table = heavyfit.sample(model, duration=duration, out=out, seed=seed)
     show.result({"records": len(table), "out": out}, show.written, json=json)
+
+
+@app.command(sort_key=9)
+def share(
+    first: str,
+    second: str | None = None,
+    /,
+    *,
+    capacity: str,
+    buffer: flags.Sizes,
+    weight: flags.Weights = None,
+    priority: flags.Priority = False,
+    target_overflow: float | None = None,
+    first_class: flags.FirstClass = None,
+    split_size: flags.SplitSize = None,
+    window: flags.Part = None,
+    model: flags.Model = "auto",
+    out: flags.Report = None,
+    seed: flags.Seed = 0,
+    json: flags.Json = False,
+    **reading: Unpack[Reading],
+) -> None:
+    """Predict two classes on one link, under GPS or priority.
+
+    Example: `heavyfit share calls.parquet video.parquet --capacity 20Mbit/s --weight 0.3 --buffer
+    50ms`
+
+    Parameters
+    ----------
+    first
+        Class 1, as a model or a trace. Alone, it is a trace that holds both classes.
+    second
+        Class 2, as a model or a trace.
+    capacity
+        The link rate, such as 1Gbit/s.
+    target_overflow
+        Find the smallest weight at which class 1 exceeds the buffer for only this share of time.
+    """
+    rows = heavyfit.share(
+        first,
+        second,
+        capacity=capacity,
+        buffer=buffer,
+        weight=weight,
+        priority=priority,
+        target_overflow=target_overflow,
+        first_class=first_class,
+        split_size=split_size,
+        window=window,
+        model=model,
+        out=out,
+        seed=seed,
+        **reading,
+    )
+    show.result(rows, show.queues, json=json)
+
+
+@app.command(sort_key=10)
+def tandem(
+    traffic: str,
+    /,
+    *,
+    first: str,
+    second: str,
+    buffer: flags.Sizes,
+    window: flags.Part = None,
+    model: flags.Model = "auto",
+    out: flags.Report = None,
+    seed: flags.Seed = 0,
+    json: flags.Json = False,
+    **reading: Unpack[Reading],
+) -> None:
+    """Predict two hops in a row.
+
+    Example: `heavyfit tandem uplink.parquet --first 1Gbit/s --second 400Mbit/s --buffer 10ms`
+
+    Parameters
+    ----------
+    traffic
+        A model or a trace.
+    first
+        The rate of the first hop.
+    second
+        The rate of the second hop.
+    """
+    rows = heavyfit.tandem(
+        traffic,
+        first=first,
+        second=second,
+        buffer=buffer,
+        window=window,
+        model=model,
+        out=out,
+        seed=seed,
+        **reading,
+    )
+    show.result(rows, show.queues, json=json)
 
 
 @app.command(sort_key=11)

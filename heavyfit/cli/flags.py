@@ -34,3 +34,15 @@ Seed = Annotated[
     int, Parameter(help="Seeds every random step.", validator=validators.Number(gte=0))
 ]
 Json = Annotated[bool, Parameter(help="Print only JSON.", show_default=False)]
+Weights = Annotated[
+    list[float] | None, _flag("Class 1's guaranteed share of the link, under GPS. May be repeated.")
+]
+Priority = Annotated[bool, Parameter(help="Class 1 always goes first.", show_default=False)]
+FirstClass = Annotated[
+    list[str] | None, _flag("A value of the class column that belongs to class 1. May be repeated.")
+]
+SplitSize = Annotated[
+    str | None, _flag("Flows up to this size are class 1, and larger ones class 2.")
+]
+Report = Annotated[str | None, _flag("A folder for report.html and result.json.")]
+Part = Annotated[str | None, _flag("busiest, busiest:4h or FROM..TO. By default, the whole trace.")]

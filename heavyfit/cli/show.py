@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from heavyfit.pipelines.outcomes import StudyRun
     from heavyfit.planning.analysis import Analysis
     from heavyfit.planning.prediction import Prediction
+    from heavyfit.planning.sections import QueueRow
     from heavyfit.planning.sizing import Sizing
     from heavyfit.simulation.rows import Replay
     from heavyfit.tails.verdict import TailFit
@@ -54,6 +55,9 @@ def analysis(found: Analysis) -> Iterator[str]:
         }
     )
     yield from _notes(answer.caveats)
+    for section in found.sections:
+        yield f"\n{section.title}"
+        yield from _notes(section.findings)
     yield f"\nReport: {found.report}"
 
 
@@ -226,6 +230,27 @@ def replays(rows: Sequence[Replay]) -> Iterator[str]:
 
     yield from _table(
         ["rate", "buffer", "loss", "busy periods", "overflow", "mean backlog"], map(cells, rows)
+    )
+    yield from _notes(row.note for row in rows)
+
+
+def queues(rows: Sequence[QueueRow]) -> Iterator[str]:
+    def cells(row: QueueRow) -> list[str]:
+        closed = (
+            row.nearest_overflow if row.asymptotic_overflow is None else row.asymptotic_overflow
+        )
+        figures = (row.overflow, row.replayed_overflow, closed, row.bound, row.loss)
+        shown = ["-" if figure is None else format_fraction(figure) for figure in figures]
+        return [
+            row.label,
+            format_size(row.buffer, row.unit),
+            *shown,
+            row.method + ", extrapolated" * row.extrapolated,
+        ]
+
+    yield from _table(
+        ["queue", "buffer", "overflow", "replayed", "closed form", "bound", "loss", "method"],
+        map(cells, rows),
     )
     yield from _notes(row.note for row in rows)
 

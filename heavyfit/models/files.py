@@ -18,7 +18,7 @@ from heavyfit.storage import write_text
 from heavyfit.validation import explain
 
 FORMAT = 1
-_LARGEST_FILE = 200_000_000
+_LARGEST_FILE = 50_000_000
 _KINDS: dict[str, type[Model]] = {
     "bursts": Bursts,
     "onoff": OnOff,
@@ -28,6 +28,17 @@ _KINDS: dict[str, type[Model]] = {
 }
 
 ModelInput = Model | dict[str, Any] | str | os.PathLike[str]
+
+
+def is_model(given: object) -> bool:
+    """Whether something that may be a model or a trace is a model, by its content."""
+    if not isinstance(given, str | os.PathLike):
+        return isinstance(given, Model | dict)
+    try:
+        content = _read(Path(given))
+    except InputError:
+        return False
+    return isinstance(content, dict) and "kind" in content
 
 
 def load_model(given: ModelInput) -> Model:

@@ -11,6 +11,7 @@ from heavyfit.planning.forecast import Asymptote, Forecast, Link
 from heavyfit.planning.measurement import Measurement, WholeTrace
 from heavyfit.planning.prediction import Prediction
 from heavyfit.planning.rules import Rule
+from heavyfit.planning.sections import Section
 from heavyfit.planning.sizing import Sizing
 from heavyfit.planning.stationarity import Scope, Window
 from heavyfit.planning.trace_tails import trace_tails
@@ -59,6 +60,7 @@ class Analysis:
     asymptotes: tuple[Asymptote, ...]
     rules: tuple[Rule, ...]
     episodes: tuple[Episode, ...]
+    sections: tuple[Section, ...]
     run: Run
     model: Model = field(repr=False)
     forecast: Forecast = field(repr=False)
@@ -67,7 +69,13 @@ class Analysis:
     format: int = 1
 
 
-def assemble(scope: Scope, predicted: Forecast, measured: Measurement, run: Run) -> Analysis:
+def assemble(
+    scope: Scope,
+    predicted: Forecast,
+    measured: Measurement,
+    sections: tuple[Section, ...],
+    run: Run,
+) -> Analysis:
     model, evidence = predicted.model, predicted.model.evidence
     assert evidence is not None
     return Analysis(
@@ -88,6 +96,7 @@ def assemble(scope: Scope, predicted: Forecast, measured: Measurement, run: Run)
         asymptotes=predicted.asymptotes,
         rules=measured.rules,
         episodes=measured.episodes,
+        sections=sections,
         run=run,
         model=model,
         forecast=predicted,

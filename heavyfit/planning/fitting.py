@@ -47,9 +47,8 @@ class _Tried:
         return math.log(self.showing.held_out_error or 1.0)
 
     @property
-    def score(self) -> float:
-        """One held-out half is a noisy judge, so the error on the whole trace counts as much."""
-        return self.held_out + math.log(self.showing.error or 1.0) if self.model else math.inf
+    def miss(self) -> float:
+        return abs(math.log(self.showing.error or 1.0)) if self.model else math.inf
 
 
 def fit_model(scope: Scope, choice: str, *, seed: int) -> Fitted:
@@ -95,7 +94,9 @@ def fit_model(scope: Scope, choice: str, *, seed: int) -> Fitted:
         quality=quality,
         misfit=1.0 if best.assumptions_hold else best.showing.error or _GOOD,
         reason=reason,
-        ranking=tuple(t.showing for t in sorted(tried, key=lambda t: (t is not best, t.score))),
+        ranking=tuple(
+            t.showing for t in sorted(tried, key=lambda t: (t is not best, t.miss + t.held_out))
+        ),
         notes=tuple(_notes(scope, best, quality)),
     )
     return Fitted(best.model.changed(evidence=evidence), tuple(t.model for t in tried if t.model))
@@ -159,10 +160,11 @@ def _choose(tried: list[_Tried]) -> tuple[_Tried, str]:
         return fitted[
             -1
         ], "The trace has too few busy periods to compare models, so this is the most general one."
-    # A difference within the simulations' noise is no reason to leave the most general model.
-    return min(fitted, key=lambda t: t.score * (0.8 if t is fitted[-1] else 1)), (
-        "No simple model passes its tests. This one needs the link rates nearest to the replay's, "
-        "over the whole trace and over the half that it was not fitted to."
+    # One held-out half is a noisy judge, so it only decides among models that fit the whole trace.
+    nearest = min(t.miss for t in fitted)
+    return min((t for t in fitted if t.miss <= 1.2 * nearest), key=lambda t: t.held_out), (
+        "No simple model passes its tests. Of those that need the replay's link rates, this one "
+        "does best on the half of the trace that it was not fitted to."
     )
 
 

@@ -35,6 +35,12 @@ class Question:
     growth_by: GrowthBy = "users"
     port: tuple[Quantity, ...] = ()
     seed: int = 0
+    weight: tuple[float, ...] = ()
+    priority: bool = False
+    first_class: tuple[str, ...] = ()
+    split_size: Quantity | None = None
+    first_hop: Quantity | None = None
+    offload: Quantity | None = None
 
     def check(self, unit: Unit) -> None:
         """Refuse a mistake now, before the slow steps."""
@@ -44,9 +50,14 @@ class Question:
             raise InputError(f"--utilization is a fraction such as 0.7, got {self.utilization:g}")
         if self.target_loss is not None:
             check_fraction(self.target_loss, "--target-loss")
-        for rate in (*self.port, *([] if self.capacity is None else [self.capacity])):
-            parse_rate(rate, unit)
-        parse_size(self.buffer or 0, unit)
+        for weight in self.weight:
+            check_fraction(weight, "--weight")
+        if (self.first_class or self.split_size) and not (self.weight or self.priority):
+            raise InputError("--first-class and --split-size go with --weight or --priority")
+        for rate in (*self.port, self.capacity, self.first_hop):
+            parse_rate(1.0 if rate is None else rate, unit)
+        for size in (self.buffer, self.split_size, self.offload):
+            parse_size(size or 0, unit)
 
 
 @dataclass(frozen=True)

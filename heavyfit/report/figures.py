@@ -10,6 +10,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from heavyfit.arrays import Floats, floats
 from heavyfit.models.yardstick import LEAST_PERIODS
 from heavyfit.planning.analysis import Analysis
+from heavyfit.planning.sections import Curve, typical_factor
 from heavyfit.report.drawing import BLUE, GREEN, GREY, INK, ORANGE, Picture, log_axis, picture
 from heavyfit.simulation.replay import Figure
 from heavyfit.tails.verdict import TailFit
@@ -94,7 +95,32 @@ def curve(analysis: Analysis, figure: Figure) -> Picture:
         log_axis(axes.yaxis, label, format_fraction)
         _name_unit(axes, "x", unit)
 
-    return picture(title, _agreement(best[supported], seen[supported]), draw)
+    return picture(title, _agreement(typical_factor(best[supported], seen[supported])), draw)
+
+
+def queue_curve(shown: Curve, unit: Unit) -> Picture:
+    levels, supported = shown.levels, (shown.periods >= LEAST_PERIODS) & (shown.replayed > 0)
+    floor = min(shown.replayed[supported].min(initial=1.0) / 100, 1e-5)
+
+    def draw(axes: Axes) -> None:
+        axes.set(xscale="log", yscale="log", xlim=(levels[0], levels[-1]), ylim=(floor, 1.3))
+        axes.plot(
+            levels, shown.predicted.clip(floor / 10), color=BLUE, linewidth=1.8, label="predicted"
+        )
+        if supported.any():
+            axes.plot(
+                levels[supported], shown.replayed[supported], "o", color=ORANGE, label="replayed"
+            )
+        for (name, values), style, color in zip(
+            shown.others.items(), ("--", ":"), (GREEN, INK), strict=False
+        ):
+            if np.isfinite(values).any():
+                axes.plot(levels, values.clip(floor / 10), style, color=color, label=name)
+        log_axis(axes.xaxis, "Backlog of an unlimited buffer", _short_size(unit))
+        log_axis(axes.yaxis, _CURVES["overflow"][1], format_fraction)
+        _name_unit(axes, "x", unit)
+
+    return picture(shown.title, _agreement(shown.agreement), draw)
 
 
 def trade_off(analysis: Analysis) -> Picture | None:
@@ -282,11 +308,9 @@ def _band(
     axes.fill_between(x, low, high, color=BLUE, alpha=0.16, linewidth=0, label="90% interval")
 
 
-def _agreement(predicted: Floats, replayed: Floats) -> str:
-    both = (predicted > 0) & (replayed > 0)
-    if not both.any():
-        return "The trace fills this buffer too seldom to check the prediction."
-    factor = float(np.exp(np.median(np.abs(np.log(predicted[both] / replayed[both])))))
+def _agreement(factor: float | None) -> str:
+    if factor is None:
+        return "No replay reaches these levels often enough to check the prediction."
     return (
         "Where the replay has three or more busy periods, the prediction typically differs from "
         f"it by a factor of {factor:.2f}."

@@ -8,7 +8,8 @@ import pyarrow.parquet as pq
 
 from heavyfit.models.files import save_model
 from heavyfit.planning.analysis import Analysis
-from heavyfit.report.pages import analysis_page
+from heavyfit.planning.sections import Section
+from heavyfit.report.pages import analysis_page, section_page
 from heavyfit.storage import replacing, to_json, write_text
 
 
@@ -25,6 +26,14 @@ def write_analysis(analysis: Analysis, folder: Path, *, title: str | None = None
     )
     write_text(folder / "report.html", page)
     return replace(analysis, report=folder / "report.html")
+
+
+def write_section(section: Section, folder: Path) -> Path:
+    """Write report.html and result.json for a shared link or a tandem."""
+    page = section_page(section)
+    write_text(folder / "result.json", to_json(section) + "\n")
+    write_text(folder / "report.html", page)
+    return folder / "report.html"
 
 
 def _curves(analysis: Analysis) -> pa.Table:

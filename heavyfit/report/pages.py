@@ -8,7 +8,9 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from heavyfit.planning.analysis import Analysis
+from heavyfit.planning.sections import Section
 from heavyfit.report import figures
+from heavyfit.report.drawing import Picture
 from heavyfit.storage import to_json
 from heavyfit.units import format_fraction, format_number, format_rate, format_size, format_time
 
@@ -50,9 +52,20 @@ def analysis_page(analysis: Analysis, *, title: str | None = None) -> str:
         unit=analysis.trace.unit,
         pictures=[picture for picture in pictures if picture],
         tail_pictures=figures.tail_figures(tail, analysis.trace.unit) if tail else [],
+        sections=[(section, _pictures(section)) for section in analysis.sections],
         tail_names=figures.TAIL_NAMES,
         model_names=_MODEL_NAMES,
     )
+
+
+def section_page(section: Section) -> str:
+    return render(
+        "network.html", title=section.title, section=section, section_pictures=_pictures(section)
+    )
+
+
+def _pictures(section: Section) -> list[Picture]:
+    return [figures.queue_curve(curve, section.unit) for curve in section.curves()]
 
 
 def _or_dash(write: Callable[..., str], value: float | None, *rest: Any) -> str:

@@ -25,6 +25,8 @@ LEAST_TAIL = 25
 class _Family:
     form: Literal["pareto", "floored pareto", "exponential", "curved"]
     weight: float
+    weight_if_whole: float
+    """Its prior weight as the law of all the values, and not only of a tail."""
     log_bend: float | None = None
     """The centre of the prior, if the bend is free. Otherwise the bend is 1."""
 
@@ -38,19 +40,19 @@ class _Family:
 # The weights and the three constants after them were set by simulation, for the least error
 # and interval score over laws with known indexes (docs/tails.md).
 _FAMILIES = (
-    _Family("pareto", 1.0),
-    _Family("floored pareto", 1.0),  # a clock that truncates, where the others round
-    _Family("exponential", 0.1),
-    _Family("curved", 0.3),
-    _Family("curved", 0.15, log_bend=-0.3),
-    _Family("curved", 0.3, log_bend=0.8),
+    _Family("pareto", 1.0, 1.0),
+    _Family("floored pareto", 1.0, 1.0),  # a clock that truncates, where the others round
+    _Family("exponential", 0.05, 0.6),
+    _Family("curved", 0.06, 0.6),
+    _Family("curved", 0.12, 1.2, log_bend=-0.3),
+    _Family("curved", 0.1, 0.08, log_bend=0.8),
 )
-_BODY_ROUGHNESS = 0.105
+_BODY_ROUGHNESS = 0.065
 """How far, in its logarithm, a body bin's hazard is expected to stray from a smooth curve."""
-_DEPTH_POWER = 0.75
+_DEPTH_POWER = 2.0
 """A threshold's prior weight grows as this power of the share of the values above it."""
-_CURVED_POWER = 3.5
-"""A curve needs more values to show its shape: it gets this further power, down to 1 in 16."""
+_CURVED_POWER = 2.7
+"""A curve needs more values to show its shape: it gets this further power, down to 1 in 32."""
 _PROPOSALS, _DRAWS, _STUDENT = 160, 2000, 5
 
 
@@ -151,9 +153,9 @@ def draw_tails(sample: Sample, rng: np.random.Generator) -> TailDraws | None:
             continue
         candidates = _Candidates(table, family, firsts, middles, sample.step)
         parameters, log_weight = _importance_sample(candidates, rng)
-        prior = family.weight * depth**_DEPTH_POWER
+        prior = np.where(firsts == 0, family.weight_if_whole, family.weight) * depth**_DEPTH_POWER
         if family.form in ("curved", "exponential"):
-            prior *= depth.clip(1 / 16) ** _CURVED_POWER
+            prior *= depth.clip(1 / 32) ** _CURVED_POWER
         weights.append(log_weight + (body + np.log(prior))[:, None])
         described = (table.edges[firsts, None], middles[:, None], *candidates.curve(parameters))
         curves.append(np.stack(np.broadcast_arrays(*described)).reshape(len(described), -1))

@@ -104,16 +104,35 @@ def _at_edge(times: Floats, edge: float) -> Flags:
     return touching if touching.sum() >= 3 * usual else np.zeros(times.size, dtype=bool)
 
 
-def _gather(trace: Trace, owner: Ints, gap: float) -> Periods:
+def flow_of_record(trace: Trace) -> Ints:
+    """For each record, the number of its session or flow."""
+    if trace.kind != "packets":
+        return np.arange(len(trace.head))
+    order, begins = _runs(trace, codes(trace.head, "flow"), idle_gap(trace))
+    return (np.cumsum(begins) - 1)[np.argsort(order)]
+
+
+def _ends(trace: Trace) -> Floats:
+    start = column(trace.head, "time")
+    return start if trace.kind == "packets" else start + column(trace.head, "duration")
+
+
+def _runs(trace: Trace, owner: Ints, gap: float) -> tuple[Ints, Flags]:
+    """The records in order of owner, and which of them begin a period."""
     import pandas as pd
 
     order = np.argsort(owner, kind="stable")
-    owner, start = owner[order], column(trace.head, "time")[order]
-    end = start if trace.kind == "packets" else start + column(trace.head, "duration")[order]
+    owner, start, end = owner[order], column(trace.head, "time")[order], _ends(trace)[order]
     busy_until = pd.Series(end).groupby(owner).cummax().to_numpy()
     silent = start[1:] - busy_until[:-1] > gap + 4 * np.spacing(np.abs(end).max())
-    firsts = np.flatnonzero(np.concatenate([[True], silent | (owner[1:] != owner[:-1])]))
-    begins, ends = start[firsts], np.maximum.reduceat(end, firsts)
+    return order, np.concatenate([[True], silent | (owner[1:] != owner[:-1])])
+
+
+def _gather(trace: Trace, owner: Ints, gap: float) -> Periods:
+    order, begins = _runs(trace, owner, gap)
+    firsts = np.flatnonzero(begins)
+    start = column(trace.head, "time")[order][firsts]
+    end = np.maximum.reduceat(_ends(trace)[order], firsts)
     size = np.add.reduceat(column(trace.head, "bytes")[order], firsts)
-    cut = (begins < start.min() + gap) | (ends > end.max() - gap)
-    return Periods(owner[firsts], begins, ends - begins, size, cut)
+    cut = (start < start.min() + gap) | (end > end.max() - gap)
+    return Periods(owner[order][firsts], start, end - start, size, cut)

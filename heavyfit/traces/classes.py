@@ -1,0 +1,100 @@
+"""Parting a trace in two: by its class column, or by the size of its flows."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from heavyfit.arrays import Flags, Floats
+from heavyfit.errors import InputError, suggestion
+from heavyfit.traces.periods import flow_of_record
+from heavyfit.traces.trace import Extent, Trace, column
+from heavyfit.units import format_size
+
+
+def by_class(trace: Trace, names: list[str]) -> tuple[Trace, Trace]:
+    """The named classes, and the rest. Without names, the smaller of just two classes is first."""
+    if "class" not in trace.head.schema.names:
+        raise InputError(
+            f"{trace.name} has no 'class' column. Give two traces, or part this one with "
+            "--split-size."
+        )
+    totals = trace.head.group_by("class").aggregate([("bytes", "sum")]).sort_by("bytes_sum")
+    present = [name for name in totals["class"].to_pylist() if name is not None]
+    if not names and len(present) != 2:
+        raise InputError(
+            f"say which class is class 1, with --first-class. {suggestion('', present)}"
+        )
+    names = names or present[:1]
+    for name in set(names) - set(present):
+        raise InputError(f"{trace.name} has no class {name!r}. {suggestion(name, present)}")
+    first = with_label(trace, "class", names)
+    rest = [name for name in present if name not in names]
+    second = with_label(trace, "class", names, keep=False)
+    return _named(first, ", ".join(names)), _named(
+        second, ", ".join(rest) if 0 < len(rest) <= 3 else "the rest"
+    )
+
+
+def with_label(trace: Trace, label: str, values: list[str], *, keep: bool = True) -> Trace:
+    def choose(table: pa.Table) -> pa.Table:
+        if label not in table.schema.names:
+            return table[: 0 if keep else len(table)]
+        chosen = pc.is_in(table[label], pa.array(values, pa.string()))
+        return table.filter(chosen if keep else pc.invert(chosen))
+
+    return trace.derived(choose, labels=True)
+
+
+def by_size(trace: Trace, size: float) -> tuple[Trace, Trace]:
+    """Flows of at most that size, and the larger ones."""
+    flow, sizes = _flows(trace)
+    small: Flags = np.bincount(flow, sizes)[flow] <= size
+    shown = format_size(size, trace.unit)
+    return (
+        _named(_of_table(trace, trace.head.filter(small)), f"flows up to {shown}"),
+        _named(_of_table(trace, trace.head.filter(~small)), f"flows above {shown}"),
+    )
+
+
+def capped(trace: Trace, size: float) -> Trace:
+    """What stays when each flow is sent elsewhere once it has carried `size`."""
+    flow, sizes = _flows(trace)
+    order = np.argsort(flow, kind="stable")
+    earlier = np.cumsum(sizes[order]) - sizes[order]
+    before = np.empty(sizes.size)
+    before[order] = earlier - earlier[np.searchsorted(flow[order], flow[order])]
+    share = np.divide(
+        (size - before).clip(0, sizes), sizes, out=np.ones(sizes.size), where=sizes > 0
+    )
+    table = trace.head
+    for name in {"bytes", "duration"} & set(table.schema.names):
+        table = table.set_column(
+            table.schema.names.index(name), name, [column(table, name) * share]
+        )
+    return _named(
+        _of_table(trace, table.filter(share > 0)), f"flows cut at {format_size(size, trace.unit)}"
+    )
+
+
+def _flows(trace: Trace) -> tuple[np.ndarray, Floats]:
+    if trace.kind == "series":
+        raise InputError("a series has no flows to part by size. Give packets or sessions.")
+    if trace.grain:
+        raise InputError(
+            f"parting by flow size takes up to {len(trace.head):,} records. Choose a "
+            "shorter --window."
+        )
+    return flow_of_record(trace), column(trace.head, "bytes")
+
+
+def _of_table(trace: Trace, table: pa.Table) -> Trace:
+    extent = Extent().including(table) if len(table) else Extent()
+    return replace(trace, extent=extent, batches=lambda *, labels: [table])
+
+
+def _named(part: Trace, name: str) -> Trace:
+    if not part.extent.volume:
+        raise InputError(f"{part.name} has no traffic in the part '{name}'. Part it another way.")
+    return replace(part, name=name)
