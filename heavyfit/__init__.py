@@ -13,14 +13,14 @@ if TYPE_CHECKING:
     from heavyfit.api.links import analyze
     from heavyfit.api.models import fit, predict, sample, size
     from heavyfit.api.networks import share, tandem
-    from heavyfit.api.traces import inspect, replay, tail
+    from heavyfit.api.traces import convert, inspect, replay, tail
     from heavyfit.pipelines.commands import demo, run
 
 _HOMES = {
     "api.links": ("analyze",),
     "api.models": ("fit", "predict", "sample", "size"),
     "api.networks": ("share", "tandem"),
-    "api.traces": ("inspect", "replay", "tail"),
+    "api.traces": ("convert", "inspect", "replay", "tail"),
     "pipelines.commands": ("demo", "run"),
 }
 
@@ -28,6 +28,7 @@ __all__ = [
     "InputError",
     "__version__",
     "analyze",
+    "convert",
     "demo",
     "fit",
     "inspect",

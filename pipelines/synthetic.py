@@ -13,7 +13,7 @@ from heavyfit.arrays import Floats
 from heavyfit.errors import InputError
 from heavyfit.models.cycle import DAY, HOUR
 from heavyfit.storage import replacing, write_text
-from heavyfit.traces.sources import SYNTHETIC_KEY
+from heavyfit.traces.formats.source import SYNTHETIC_KEY
 
 _MIDNIGHT = np.datetime64("2026-03-02T00:00", "us")
 _STUDY = """\

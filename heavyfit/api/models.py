@@ -18,7 +18,7 @@ from heavyfit.planning.sizing import Sizing, size_buffers, size_rates
 from heavyfit.planning.stationarity import select
 from heavyfit.simulation.replay import Figure
 from heavyfit.storage import replacing
-from heavyfit.traces.inspection import inspect_trace
+from heavyfit.traces.quality import warnings_about
 from heavyfit.traces.reading import open_trace
 from heavyfit.traces.sources import TraceInput
 from heavyfit.units import BufferSize, Quantity, check_fraction, parse_rate, parse_size, parse_time
@@ -38,7 +38,7 @@ def fit(
 ) -> Model:
     """Fit a traffic model, and save it if `out` is given. It is enough on its own from then on."""
     opened = open_trace(trace, **reading)
-    warn(inspect_trace(opened).warnings)
+    warn(warnings_about(opened))
     fitted = fit_model(select(opened, window), model, seed=seed).model
     if out is not None:
         save_model(fitted, Path(out))

@@ -22,7 +22,7 @@ from heavyfit.planning.stationarity import Scope, select
 from heavyfit.planning.traffic import MOST_EXACT_RECORDS, Traffic
 from heavyfit.report.files import write_section
 from heavyfit.traces import classes
-from heavyfit.traces.inspection import inspect_trace
+from heavyfit.traces.quality import warnings_about
 from heavyfit.traces.reading import open_trace
 from heavyfit.traces.sources import TraceInput
 from heavyfit.traces.trace import Trace
@@ -176,7 +176,7 @@ def _open(given: "ModelInput | TraceInput", window: str | None, reading: Reading
     if is_model(given):
         return load_model(cast(ModelInput, given))
     trace = open_trace(given, **reading)
-    warn(inspect_trace(trace).warnings)
+    warn(warnings_about(trace))
     return trace if window is None else select(trace, window).trace
 
 

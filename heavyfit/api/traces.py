@@ -1,20 +1,22 @@
 """Functions that read a trace and need no model."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Unpack
 
-import numpy as np
-import pyarrow as pa
-
-from heavyfit.api.arguments import Several, every_pair, listed, warn
+from heavyfit.api.arguments import Destination, Several, every_pair, listed, warn
 from heavyfit.errors import InputError, suggestion
 from heavyfit.options import Reading
 from heavyfit.simulation.rows import Replay, replay_rows
 from heavyfit.traces.columns import find_layout
+from heavyfit.traces.formats.source import Ledger, Source
 from heavyfit.traces.inspection import Inspection, inspect_trace
-from heavyfit.traces.reading import open_trace
-from heavyfit.traces.sources import Source, TraceInput, open_sources
-from heavyfit.traces.values import numbers
+from heavyfit.traces.plain_columns import numeric_columns, read_columns
+from heavyfit.traces.quality import warnings_about
+from heavyfit.traces.reading import one_way, open_both_ways, open_trace
+from heavyfit.traces.sources import TraceInput, open_sources
+from heavyfit.traces.writing import write_trace
 from heavyfit.units import Quantity
+from heavyfit.validation import check_reading
 
 if TYPE_CHECKING:
     from heavyfit.tails.verdict import TailFit
@@ -23,6 +25,20 @@ if TYPE_CHECKING:
 def inspect(trace: TraceInput, **reading: Unpack[Reading]) -> Inspection:
     """What was understood of a trace, and what about it could mislead a fit."""
     return inspect_trace(open_trace(trace, **reading))
+
+
+def convert(file: TraceInput, *, out: Destination, **reading: Unpack[Reading]) -> Inspection:
+    """Write any trace as Parquet, in order of time. Both directions are kept unless one is
+    named."""
+    target = Path(out).resolve()
+    if any(
+        Path(source.name).resolve() == target
+        for source in open_sources(file, check_reading(reading))
+    ):
+        raise InputError(f"{out} is one of the files to convert. Choose another --out.")
+    trace = one_way(open_both_ways(file, **reading), reading.get("direction") or "both")
+    write_trace(trace, Path(out))
+    return inspect_trace(trace)
 
 
 def replay(
@@ -35,7 +51,7 @@ def replay(
     """Run the whole trace through each link rate with each buffer, from an empty buffer."""
     opened = open_trace(trace, **reading)
     pairs = every_pair(capacity, buffer, opened.unit)
-    warn(inspect_trace(opened).warnings)
+    warn(warnings_about(opened))
     return replay_rows(opened, *pairs)
 
 
@@ -51,16 +67,17 @@ def tail(
     """
     from heavyfit.tails.verdict import fit_tail
 
-    sources, wanted = open_sources(file), listed(column)
+    reading, ledger = check_reading(reading), Ledger()
+    sources, wanted = open_sources(file, reading), listed(column)
     stored = sources[0].columns
     fits: dict[str, TailFit] = {}
-    if _is_trace(sources[0]) and not (
+    if _is_trace(sources[0], reading) and not (
         wanted and set(wanted) <= set(stored) - {"bytes", "duration"}
     ):
         from heavyfit.planning.trace_tails import measured_columns, trace_tails
 
         trace = open_trace(file, **reading)
-        warn(inspect_trace(trace).warnings)
+        warn(warnings_about(trace))
         derived = list(measured_columns(trace))
         stored = list(dict.fromkeys(derived + stored))
         wanted = wanted or derived
@@ -73,43 +90,19 @@ def tail(
     plain = (
         [name for name in dict.fromkeys(wanted) if name not in fits]
         if wanted
-        else _numeric(sources[0])
+        else numeric_columns(sources[0], reading.get("decimal"))
     )
     if not plain and not fits:
         raise InputError(f"{sources[0].name} has no column of numbers to fit a tail to.")
-    for name, values in _read_columns(sources, plain).items():
+    for name, values in read_columns(sources, plain, reading.get("decimal"), ledger).items():
         fits[name] = fit_tail(values, column=name, seed=seed)
+    warn(f"{skip.records:,} rows left out: {skip.reason}." for skip in ledger.skips)
     return [fits[name] for name in wanted or plain]
 
 
-def _is_trace(source: Source) -> bool:
+def _is_trace(source: Source, reading: Reading) -> bool:
     try:
-        layout = find_layout(source)
+        layout = find_layout(source, reading)
     except InputError:
         return False
-    return bool(
-        layout.size or layout.duration or layout.end or layout.flow or len(source.columns) == 1
-    )
-
-
-def _numeric(source: Source) -> list[str]:
-    first = next(source.tables(source.columns), None)
-    kinds = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_duration)
-    return (
-        []
-        if first is None
-        else [f.name for f in first.schema if any(is_kind(f.type) for is_kind in kinds)]
-    )
-
-
-def _read_columns(sources: list[Source], names: list[str]) -> dict[str, np.ndarray]:
-    parts: dict[str, list[np.ndarray]] = {name: [np.zeros(0)] for name in names}
-    for source in sources if names else []:
-        for name in set(names) - set(source.columns):
-            raise InputError(
-                f"{source.name} has no column {name!r}, though other files do. Fit them apart."
-            )
-        for table in source.tables(names):
-            for name in names:
-                parts[name].append(numbers(table[name], name))
-    return {name: np.concatenate(values) for name, values in parts.items()}
+    return bool(layout.size or layout.has_durations or layout.flow or len(source.columns) == 1)

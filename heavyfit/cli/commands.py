@@ -99,6 +99,22 @@ def inspect(
     show.result(heavyfit.inspect(trace, **reading), show.inspection, json=json)
 
 
+@app.command(sort_key=2)
+def convert(
+    file: flags.Traces, /, *, out: str, json: flags.Json = False, **reading: Unpack[Reading]
+) -> None:
+    """Write a capture, a flow log or any other trace as Parquet.
+
+    Example: `heavyfit convert uplink.pcapng --out uplink.parquet`
+
+    Parameters
+    ----------
+    out
+        The Parquet file to write.
+    """
+    show.result(heavyfit.convert(file, out=out, **reading), show.inspection, json=json)
+
+
 @app.command(sort_key=3)
 def tail(
     file: flags.Traces,

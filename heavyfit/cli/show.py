@@ -65,7 +65,7 @@ def inspection(found: Inspection) -> Iterator[str]:
     dated = 1e8 < found.start < 2.5e11
     facts = {
         "Trace": found.name,
-        "Kind": found.kind,
+        "Kind": f"{found.kind} ({found.format})",
         "Records": f"{found.records:,}"
         + (f", and {found.skipped:,} skipped" if found.skipped else ""),
         "Total": format_size(found.total_bytes, found.unit),

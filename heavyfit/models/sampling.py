@@ -5,7 +5,7 @@ import pyarrow as pa
 
 from heavyfit.errors import InputError
 from heavyfit.models.base import Model
-from heavyfit.traces.sources import SYNTHETIC_KEY, UNIT_KEY
+from heavyfit.traces.formats.source import KIND_KEY, SYNTHETIC_KEY, UNIT_KEY
 from heavyfit.units import format_time
 
 MOST_RECORDS = 50_000_000
@@ -27,5 +27,9 @@ def draw_trace(model: Model, seconds: float, rng: np.random.Generator) -> pa.Tab
         "source": drawn.source,
     }
     table = pa.table({name: values for name, values in columns.items() if values is not None})
-    labels = {SYNTHETIC_KEY: f"drawn from a {model.kind} model", UNIT_KEY: model.unit}
+    labels = {
+        SYNTHETIC_KEY: f"drawn from a {model.kind} model",
+        UNIT_KEY: model.unit,
+        KIND_KEY: "packets" if drawn.duration is None else "sessions",
+    }
     return table.take(np.argsort(drawn.start, kind="stable")).replace_schema_metadata(labels)

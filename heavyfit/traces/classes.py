@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from heavyfit.arrays import Flags, Floats
 from heavyfit.errors import InputError, suggestion
 from heavyfit.traces.periods import flow_of_record
-from heavyfit.traces.trace import Extent, Trace, column
+from heavyfit.traces.trace import Extent, Trace, column, with_columns
 from heavyfit.units import format_size
 
 
@@ -68,11 +68,8 @@ def capped(trace: Trace, size: float) -> Trace:
     share = np.divide(
         (size - before).clip(0, sizes), sizes, out=np.ones(sizes.size), where=sizes > 0
     )
-    table = trace.head
-    for name in {"bytes", "duration"} & set(table.schema.names):
-        table = table.set_column(
-            table.schema.names.index(name), name, [column(table, name) * share]
-        )
+    scaled = {"bytes", "duration"} & set(trace.head.schema.names)
+    table = with_columns(trace.head, **{name: column(trace.head, name) * share for name in scaled})
     return _named(
         _of_table(trace, table.filter(share > 0)), f"flows cut at {format_size(size, trace.unit)}"
     )

@@ -31,32 +31,35 @@ def regrouped(tables: Iterable[pa.Table], rows: int) -> Iterator[pa.Table]:
         yield pa.concat_tables(held, promote_options="default")
 
 
-class SortedOnDisk:
-    """An external merge sort. Its scratch folder lives as long as it does."""
+class Spool:
+    """Tables kept in a scratch folder, which lives as long as this does."""
 
-    def __init__(self, tables: Iterable[pa.Table], *, rows_in_memory: int) -> None:
+    def __init__(self, tables: Iterable[pa.Table]) -> None:
         self._folder = tempfile.TemporaryDirectory(prefix="heavyfit-")
-        runs = [
-            self._write(f"run{number}", by_time([table]))
-            for number, table in enumerate(regrouped(tables, rows_in_memory))
-        ]
-        merged = regrouped(_merge([_read(run) for run in runs]), rows_in_memory // 4)
-        self._parts = [self._write(f"part{number}", table) for number, table in enumerate(merged)]
-        for run in runs:
-            run.unlink()
+        self._paths: list[Path] = []
+        for table in tables:
+            self._paths.append(Path(self._folder.name, str(len(self._paths))))
+            with (
+                pa.OSFile(str(self._paths[-1]), "wb") as sink,
+                pa.ipc.new_stream(sink, table.schema) as writer,
+            ):
+                writer.write_table(table, max_chunksize=_MERGE_ROWS)
 
     def __iter__(self) -> Iterator[pa.Table]:
-        for part in self._parts:
-            yield pa.concat_tables(_read(part)).combine_chunks()
+        return (pa.concat_tables(pieces).combine_chunks() for pieces in self.in_pieces())
 
     def __del__(self) -> None:
         self._folder.cleanup()
 
-    def _write(self, name: str, table: pa.Table) -> Path:
-        path = Path(self._folder.name, name)
-        with pa.OSFile(str(path), "wb") as sink, pa.ipc.new_stream(sink, table.schema) as writer:
-            writer.write_table(table, max_chunksize=_MERGE_ROWS)
-        return path
+    def in_pieces(self) -> list[Iterator[pa.Table]]:
+        """Each table, a little at a time."""
+        return [_read(path) for path in self._paths]
+
+
+def sorted_on_disk(tables: Iterable[pa.Table], *, rows_in_memory: int) -> Spool:
+    """An external merge sort."""
+    runs = Spool(by_time([table]) for table in regrouped(tables, rows_in_memory))
+    return Spool(regrouped(_merge(runs.in_pieces()), rows_in_memory // 4))
 
 
 def _read(path: Path) -> Iterator[pa.Table]:

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
 
 from heavyfit.arrays import Flags, Floats, Ints, floats
-from heavyfit.traces.trace import Trace, column
+from heavyfit.traces.trace import Trace, codes, column
 
 _LEAST_GAPS = 20
+_LEAST_PIECES, _SHORTEST_TIMEOUT = 3, 10.0
 
 
 @dataclass(frozen=True)
@@ -34,13 +34,23 @@ class Periods:
         return floats(np.maximum(gaps[self.owner[1:] == self.owner[:-1]], 0.0))
 
 
+@dataclass(frozen=True)
+class Split:
+    order: Ints
+    """The records by flow key, and then by time."""
+    continues: Flags
+    timeout: float
+
+
 def clock_step(trace: Trace) -> float:
     """The finest time that the trace resolves: a series' slot, or the tick of the clock."""
     if trace.kind == "series":
         return float(np.median(column(trace.head, "duration")))
     steps = np.diff(column(trace.head, "time"))
     steps = steps[steps > 0]
-    return float(np.quantile(steps, 0.001, method="lower")) if _ticks(steps) else 0.0
+    if _ticks(steps):
+        return float(np.quantile(steps, 0.001, method="lower"))
+    return float(steps.size > 0 and not np.any(steps % 1))
 
 
 def _ticks(steps: Floats) -> bool:
@@ -85,16 +95,36 @@ def sessions(trace: Trace) -> Periods:
         return _gather(trace, codes(trace.head, "flow"), idle_gap(trace))
     start, duration = column(trace.head, "time"), column(trace.head, "duration")
     cut = _at_edge(start, start.min()) | _at_edge(start + duration, (start + duration).max())
-    owner = np.arange(start.size)
-    return Periods(owner, start, duration, column(trace.head, "bytes"), cut & (duration > 0))
+    pieces = Periods(
+        np.arange(start.size), start, duration, column(trace.head, "bytes"), cut & (duration > 0)
+    )
+    if (split := split_by_timeout(trace)) is None:
+        return pieces
+    pieces, firsts = pieces[split.order], np.flatnonzero(~split.continues)
+    ends = np.maximum.reduceat(pieces.start + pieces.duration, firsts)
+    size, cut = np.add.reduceat(pieces.size, firsts), np.logical_or.reduceat(pieces.cut, firsts)
+    return Periods(
+        np.arange(firsts.size), pieces.start[firsts], ends - pieces.start[firsts], size, cut
+    )
 
 
-def codes(table: pa.Table, name: str) -> Ints:
-    """A small number for each distinct value of a column, or zeros if there is no such column."""
-    if name not in table.schema.names:
-        return np.zeros(len(table), dtype=np.int32)
-    encoded = table[name].combine_chunks().dictionary_encode(null_encoding="encode")
-    return np.asarray(encoded.indices.to_numpy())
+def split_by_timeout(trace: Trace) -> Split | None:
+    """Records that go on at once, under the same key, from one of about the longest length."""
+    if trace.kind != "sessions" or not trace.has_flow_keys:
+        return None
+    flow = codes(trace.head, "flow")
+    order = np.argsort(flow, kind="stable")
+    start, duration = (column(trace.head, name)[order] for name in ("time", "duration"))
+    timeout = float(np.sort(duration)[-min(_LEAST_PIECES, duration.size)])
+    pause = np.abs(start[1:] - start[:-1] - duration[:-1])
+    continues = (
+        (np.diff(flow[order]) == 0)
+        & (np.abs(duration[:-1] / max(timeout, 1) - 1) < 0.1)
+        & (pause < 0.1 * timeout)
+    )
+    if timeout < _SHORTEST_TIMEOUT or continues.sum() < _LEAST_PIECES:
+        return None
+    return Split(order, np.append(False, continues), float(np.median(duration[:-1][continues])))
 
 
 def _at_edge(times: Floats, edge: float) -> Flags:
@@ -107,7 +137,12 @@ def _at_edge(times: Floats, edge: float) -> Flags:
 def flow_of_record(trace: Trace) -> Ints:
     """For each record, the number of its session or flow."""
     if trace.kind != "packets":
-        return np.arange(len(trace.head))
+        split = split_by_timeout(trace)
+        return (
+            (np.cumsum(~split.continues) - 1)[np.argsort(split.order)]
+            if split
+            else np.arange(len(trace.head))
+        )
     order, begins = _runs(trace, codes(trace.head, "flow"), idle_gap(trace))
     return (np.cumsum(begins) - 1)[np.argsort(order)]
 

@@ -1,149 +1,284 @@
 """Opening a trace: from what the user gave to a `Trace`."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import PurePosixPath
-from typing import Unpack, get_args
+from typing import Unpack
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from heavyfit.arrays import Floats
-from heavyfit.errors import InputError, suggestion
+from heavyfit.errors import InputError
 from heavyfit.options import Kind, Reading
-from heavyfit.traces.columns import Layout, find_layout
+from heavyfit.traces import counters
+from heavyfit.traces import trace as limits
+from heavyfit.traces.dialects import plain_name
+from heavyfit.traces.files import File
+from heavyfit.traces.formats.source import NOTES_KEY, SYNTHETIC_KEY, Ledger
 from heavyfit.traces.ordering import by_time, regrouped
-from heavyfit.traces.records import Skip, Skips, read_records
+from heavyfit.traces.parts import Part
+from heavyfit.traces.records import RecordReader
 from heavyfit.traces.series import is_regular, median_step, with_slots
-from heavyfit.traces.sources import SYNTHETIC_KEY, UNIT_KEY, Source, TraceInput, open_sources
-from heavyfit.traces.trace import ROWS_IN_MEMORY, Batches, Trace, column, in_order
-from heavyfit.traces.values import Clock
-from heavyfit.units import Unit, parse_time
+from heavyfit.traces.sources import TraceInput, open_sources
+from heavyfit.traces.times import Origin
+from heavyfit.traces.trace import Batches, Extent, Trace, column, in_order, with_columns
+from heavyfit.units import format_size, parse_time
+from heavyfit.validation import check_reading
 
 MOST_SKIPPED = 0.05
-"""The share of unusable rows at which a trace is refused, once they are more than a few."""
+"""The share of faulty rows at which a trace is refused, once they are more than a few."""
+MOST_CLASSES = 10_000
 _FEW_SKIPPED = 10
+_ROWS_TO_TELL_KIND = 200_000
 
 
-@dataclass(frozen=True)
-class _Part:
-    """One source of a trace."""
-
-    source: Source
-    layout: Layout
-    clock: Clock
-
-    @property
-    def has_durations(self) -> bool:
-        return bool(self.layout.duration or self.layout.end)
-
-    @property
-    def unit(self) -> Unit:
-        if self.layout.size:
-            stated = self.source.metadata.get(UNIT_KEY, b"").decode(errors="replace")
-            return next((unit for unit in get_args(Unit) if unit == stated), "bytes")
-        return "session-seconds" if self.has_durations else "packets"
-
-    def read(self, skips: Skips | None = None, *, labels: bool) -> Iterator[pa.Table]:
-        return read_records(self.source, self.layout, self.clock, skips or Skips(), labels=labels)
-
-    def early_times(self, rows: int) -> Floats:
-        table = next(regrouped(self.read(labels=False), rows), None)
-        return np.sort(column(table, "time")) if table else np.zeros(0)
+def open_trace(given: "TraceInput | Sequence[File]", **reading: Unpack[Reading]) -> Trace:
+    """Check and total a trace, in the direction that a queue gets. Several inputs add up to one."""
+    trace = open_both_ways(given, **reading)
+    return one_way(trace, reading.get("direction"))
 
 
-def open_trace(given: TraceInput, **reading: Unpack[Reading]) -> Trace:
-    """Check and total a trace. Several inputs form one trace, and their traffic adds up."""
-    _check_options(reading)
-    clock = Clock()
-    parts = [_Part(source, find_layout(source), clock) for source in open_sources(given)]
-    name = _name(parts)
-    early = [part.early_times(ROWS_IN_MEMORY // len(parts)) for part in parts]
-    kind = reading.get("kind") or _infer_kind(parts, early)
-    _check_parts(parts, kind)
+def open_both_ways(given: "TraceInput | Sequence[File]", **reading: Unpack[Reading]) -> Trace:
+    reading, origin, ledger = check_reading(reading), Origin(), Ledger()
+    parts = [
+        Part(RecordReader(source, reading, origin, ledger), ledger)
+        for source in open_sources(given, reading)
+    ]
+    first, name = parts[0], _name(parts)
+    early = [part.early_times(_ROWS_TO_TELL_KIND // len(parts)) for part in parts]
+    stated = reading.get("kind") or _stated_kind(parts)
+    _check_parts(parts, stated)
     # Files that follow one another in time need no sorting, whatever their names.
-    order = np.argsort([times[0] if times.size else 0.0 for times in early], kind="stable")
-    parts = [parts[i] for i in order]
-    times = np.unique(np.concatenate(early))
-    own_slots = kind == "series" and len(parts) > 1 and all(map(is_regular, early))
+    parts = [
+        parts[i]
+        for i in np.argsort([times[0] if times.size else 0.0 for times in early], kind="stable")
+    ]
 
-    def read(*, labels: bool, skips: Skips | None = None) -> Iterator[pa.Table]:
-        for part in parts:
-            tables = part.read(skips, labels=labels)
-            if kind != "sessions" and part.has_durations:
-                tables = (table.drop_columns("duration") for table in tables)
-            elif kind == "sessions" and not part.has_durations:
-                tables = (t.append_column("duration", [np.zeros(len(t))]) for t in tables)
-            if own_slots:
-                whole = by_time(tables)
-                tables = with_slots([whole], median_step(column(whole, "time")))
-            yield from tables
+    def read(*, labels: bool, counting: bool = False) -> Iterator[pa.Table]:
+        return (
+            _shaped(table, stated)
+            for part in parts
+            for table in part.read(labels=labels, counting=counting)
+        )
 
-    skips = Skips()
-    extent, batches = in_order(read, first_pass=read(labels=False, skips=skips))
-    _check_totals(name, extent.records, extent.volume, skips.listed())
-    if kind == "series" and not own_slots:
-        batches = _slotted(batches, median_step(times))
-        extent = replace(extent, end=extent.last + median_step(times))
-    idle_gap = parse_time(reading["idle_gap"]) if "idle_gap" in reading else None
-    origin = clock.origin or 0
-    synthetic = any(SYNTHETIC_KEY in part.source.metadata for part in parts)
-    notes = ("This trace is synthetic, not measured.",) if synthetic else ()
-    return Trace(
-        name, kind, parts[0].unit, origin, extent, batches, skips.listed(), notes, idle_gap
+    extent, batches = in_order(read, first_pass=read(labels=False, counting=True))
+    _check_totals(name, extent, ledger)
+    opening = column(next(regrouped(batches(labels=False), _ROWS_TO_TELL_KIND)), "time")
+    kind = stated or ("series" if is_regular(opening) or all(map(is_regular, early)) else "packets")
+    if _is_cumulative(first, kind, batches, extent, reading, ledger):
+        polled = counters.intervals(by_time(batches(labels=True)), ledger)
+        kind, (extent, batches) = (
+            "series",
+            in_order(lambda *, labels: [polled] if len(polled) else []),
+        )
+    elif kind == "series":
+        extent, batches = _with_slots(parts, early, median_step(opening), extent, batches)
+    if first.reader.layout.per_second:
+        extent, batches = _from_rates(batches)
+    _check_totals(name, extent, ledger)
+    trace = Trace(
+        name=name,
+        kind=kind,
+        unit=first.unit,
+        origin=origin.seconds or 0,
+        extent=extent,
+        batches=batches,
+        format=first.reader.layout.dialect.tool or first.reader.source.format,
+        directions=first.reader.layout.dialect.directions,
+        has_flow_keys=bool(set(first.reader.layout.flow) - set(first.reader.layout.sources)),
+        skipped=ledger.skips,
+        notes=(*_provenance(parts, reading), *ledger.messages),
+        idle_gap=parse_time(reading["idle_gap"]) if "idle_gap" in reading else None,
+    )
+    if (
+        "class" in trace.head.schema.names
+        and pc.count_distinct(trace.head["class"]).as_py() > MOST_CLASSES
+    ):
+        raise InputError(
+            f"{name} has over {MOST_CLASSES:,} classes, so that column holds something else. "
+            "Name the right one with --class-column."
+        )
+    return trace
+
+
+def one_way(trace: Trace, direction: str | None) -> Trace:
+    """A link's buffer serves one direction: the one asked for, or else the busier."""
+    total, back = trace.extent.volume, trace.extent.reverse
+    if direction == "reverse" and not back:
+        raise InputError(
+            f"{trace.name} has no traffic in a reverse direction. Leave out --direction."
+        )
+    if direction == "both" or not back:
+        return trace
+    reverse = direction == "reverse" or (direction is None and back > total - back)
+
+    def choose(table: pa.Table) -> pa.Table:
+        if "reverse" not in table.schema.names:
+            return table
+        other = np.nan_to_num(column(table, "reverse"))
+        return with_columns(
+            table, bytes=other if reverse else column(table, "bytes") - other
+        ).drop_columns("reverse")
+
+    chosen = trace.derived(choose)
+    if not chosen.extent.volume:
+        raise InputError(
+            f"{trace.name} has no traffic in the {direction} direction. Choose the other."
+        )
+    note = (
+        "The records hold both directions. The queue gets the "
+        f"{format_size(chosen.extent.volume, trace.unit)} "
+        f"{trace.directions[reverse]} (--direction {'reverse' if reverse else 'forward'}), of "
+        f"{format_size(total, trace.unit)} in all."
+    )
+    return replace(chosen, both_ways=total, notes=(*trace.notes, note))
+
+
+def _shaped(table: pa.Table, kind: Kind | None) -> pa.Table:
+    has_durations = "duration" in table.schema.names
+    if kind == "packets" and has_durations:
+        return table.drop_columns("duration")
+    return (
+        with_columns(table, duration=np.zeros(len(table)))
+        if kind == "sessions" and not has_durations
+        else table
     )
 
 
-def _slotted(batches: Batches, last_slot: float) -> Batches:
-    return lambda *, labels: with_slots(batches(labels=labels), last_slot)
+def _is_cumulative(
+    first: Part, kind: Kind, batches: Batches, extent: Extent, reading: Reading, ledger: Ledger
+) -> bool:
+    layout = first.reader.layout
+    if "counter" in reading or layout.is_counter:
+        return reading.get("counter", "cumulative") == "cumulative"
+    if first.kind or kind == "sessions" or extent.records > limits.ROWS_IN_MEMORY:
+        return False
+    if not counters.looks_cumulative(by_time(batches(labels=True))):
+        return False
+    if plain_name(layout.size or "") in ("value", "octets"):
+        return True
+    ledger.note(
+        f"Column {layout.size!r} nearly always rises, and is read as it stands. If it is a "
+        "running total, give --counter cumulative."
+    )
+    return False
 
 
-def _infer_kind(parts: list[_Part], early: list[Floats]) -> Kind:
-    if any(part.has_durations for part in parts):
-        return "sessions"
-    if parts[0].unit == "packets":
-        return "packets"
-    merged = np.sort(np.concatenate(early))
-    return "series" if is_regular(merged) or all(map(is_regular, early)) else "packets"
+def _with_slots(
+    parts: list[Part], early: list[Floats], slot: float, extent: Extent, batches: Batches
+) -> tuple[Extent, Batches]:
+    if all(part.reader.layout.has_durations for part in parts):
+        return extent, batches
+
+    def bare(tables: Iterator[pa.Table]) -> Iterator[pa.Table]:
+        return (
+            table.drop_columns(["duration"] * ("duration" in table.schema.names))
+            for table in tables
+        )
+
+    def each_by_itself(*, labels: bool) -> Iterator[pa.Table]:
+        for part in parts:
+            whole = by_time(bare(part.read(labels=labels)))
+            yield from with_slots([whole], median_step(column(whole, "time")))
+
+    # Two links' counters may be polled at different moments.
+    if len(parts) > 1 and all(map(is_regular, early)):
+        return in_order(each_by_itself)
+    return replace(extent, end=extent.last + slot), lambda *, labels: with_slots(
+        bare(iter(batches(labels=labels))), slot
+    )
 
 
-def _name(parts: list[_Part]) -> str:
-    first = PurePosixPath(parts[0].source.name).name
+def _from_rates(rates: Batches) -> tuple[Extent, Batches]:
+    def read(*, labels: bool) -> Iterator[pa.Table]:
+        for table in rates(labels=labels):
+            if "duration" not in table.schema.names:
+                raise InputError(
+                    "sizes that are rates need a series or sessions. Leave out --kind."
+                )
+            yield with_columns(table, bytes=column(table, "bytes") * column(table, "duration"))
+
+    return in_order(read)
+
+
+def _stated_kind(parts: list[Part]) -> Kind | None:
+    """What the files' formats and columns settle."""
+    settled = {part.kind for part in parts}
+    for kind in ("sessions", "packets", "series"):
+        if kind in settled:
+            return "sessions" if settled >= {"packets", "series"} else kind
+    return None
+
+
+def _name(parts: list[Part]) -> str:
+    first = PurePosixPath(parts[0].name).name
     return first if len(parts) == 1 else f"{first} and {len(parts) - 1} more"
 
 
-def _check_options(reading: Reading) -> None:
-    for key in reading.keys() - Reading.__annotations__.keys():
-        raise InputError(f"there is no option {key!r}. {suggestion(key, Reading.__annotations__)}")
-    if (kind := reading.get("kind")) and kind not in get_args(Kind):
-        raise InputError(f"there is no kind {kind!r}. {suggestion(kind, get_args(Kind))}")
+def _provenance(parts: list[Part], reading: Reading) -> list[str]:
+    stored = [part.reader.source.metadata for part in parts]
+    notes = ["This trace is synthetic, not measured."] * any(
+        SYNTHETIC_KEY in metadata for metadata in stored
+    )
+    notes += [note for metadata in stored for note in json.loads(metadata.get(NOTES_KEY, b"[]"))]
+    if (
+        plain_name(size := parts[0].reader.layout.size or "") == "value"
+        and "size_unit" not in reading
+    ):
+        notes.append(
+            f"Column {size!r} is read as bytes. If it holds bits or a rate, give --size-unit."
+        )
+    return list(dict.fromkeys(notes))
 
 
-def _check_parts(parts: list[_Part], kind: Kind) -> None:
-    if kind == "sessions" and not any(part.has_durations for part in parts):
+def _check_parts(parts: list[Part], kind: Kind | None) -> None:
+    if kind == "sessions" and not any(
+        part.kind == "sessions" or part.reader.layout.has_durations for part in parts
+    ):
         raise InputError(
-            f"{parts[0].source.name} has no 'duration' or 'end' column, which sessions need. "
-            "Add one, or leave out --kind."
+            f"{parts[0].name} has no 'duration' or 'end' column, which sessions need. Name "
+            "one with --duration-column, or leave out --kind."
         )
     for part in parts:
         if part.unit != parts[0].unit:
             raise InputError(
-                f"{parts[0].source.name} counts {parts[0].unit} but {part.source.name} counts "
-                f"{part.unit}. Give every file a 'bytes' column, or analyse them apart."
+                f"{parts[0].name} counts {parts[0].unit} but {part.name} counts {part.unit}. "
+                "Give every file a 'bytes' column, or analyse them apart."
+            )
+        if (
+            len(
+                {
+                    (p.kind == "series", p.reader.layout.per_second, p.reader.layout.is_counter)
+                    for p in (part, parts[0])
+                    if p.kind
+                }
+            )
+            > 1
+        ):
+            raise InputError(
+                f"{parts[0].name} and {part.name} measure traffic in different ways. Run "
+                "`heavyfit convert` on each, with --kind sessions for a series."
             )
 
 
-def _check_totals(name: str, records: int, volume: float, skipped: tuple[Skip, ...]) -> None:
-    unusable = sum(skip.records for skip in skipped)
-    reasons = ", ".join(f"{skip.records:,} with {skip.reason}" for skip in skipped)
-    if unusable and (
-        not records or unusable > max(_FEW_SKIPPED, MOST_SKIPPED * (records + unusable))
-    ):
+def _check_totals(name: str, extent: Extent, ledger: Ledger) -> None:
+    faulty, rows = ledger.faulty, extent.records + ledger.faulty
+    reasons = "; ".join(f"{skip.records:,}: {skip.reason}" for skip in ledger.skips)
+    if faulty > max(min(_FEW_SKIPPED, extent.records), MOST_SKIPPED * rows):
         raise InputError(
-            f"{unusable:,} of the {records + unusable:,} rows of {name} are unusable ({reasons}), "
-            "so any answer would understate the traffic. Mend or remove those rows."
+            f"{faulty:,} of the {rows:,} rows of {name} are unusable ({reasons}), so any "
+            "answer would "
+            "understate the traffic. Mend or remove those rows, or name other columns."
         )
-    if not records:
-        raise InputError(f"{name} has no records. Export the trace again.")
-    if not volume:
-        raise InputError(f"every record of {name} has size 0. Check the 'bytes' column.")
+    if not extent.records:
+        raise InputError(
+            f"{name} has no records{f' left ({reasons})' if reasons else ''}. Check the file, "
+            "and any filter."
+        )
+    if not extent.volume:
+        raise InputError(
+            f"every record of {name} has size 0. Name the right column with --bytes-column."
+        )

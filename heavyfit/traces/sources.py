@@ -1,15 +1,16 @@
-"""Anything that yields rows: a file of any format, a DataFrame or an Arrow table."""
+"""Anything that yields rows: files of any format, a DataFrame or an Arrow table."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, TypeAlias
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from heavyfit.errors import InputError
+from heavyfit.options import Reading
 from heavyfit.traces.files import File, find_files
+from heavyfit.traces.formats import open_file
+from heavyfit.traces.formats.source import Ledger, Source, timestamp_columns, with_partitions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,26 +18,13 @@ if TYPE_CHECKING:
 OneInput: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | pa.Table"
 TraceInput: TypeAlias = "OneInput | Sequence[OneInput]"
 
-BATCH_ROWS = 262_144
-# Keys of the metadata in the traces that heavyfit writes.
-SYNTHETIC_KEY, UNIT_KEY = b"heavyfit.synthetic", b"heavyfit.unit"
 
-
-@dataclass(frozen=True)
-class Source:
-    name: str
-    columns: list[str]
-    tables: Callable[[list[str]], Iterator[pa.Table]]
-    """Reads the named columns, in batches."""
-    file: File | None = None
-    metadata: dict[bytes, bytes] = field(default_factory=dict)
-
-
-def open_sources(given: TraceInput) -> list[Source]:
+def open_sources(given: "TraceInput | Sequence[File]", reading: Reading) -> list[Source]:
     sources: list[Source] = []
     for item in given if isinstance(given, list | tuple) else [given]:
-        if isinstance(item, str | os.PathLike):
-            sources += [_parquet(file) for file in find_files(item)]
+        if isinstance(item, str | os.PathLike | File):
+            files = [item] if isinstance(item, File) else find_files(item)
+            sources += [with_partitions(open_file(file, reading), file) for file in files]
         else:
             sources.append(_in_memory(item))
     if not sources:
@@ -45,62 +33,30 @@ def open_sources(given: TraceInput) -> list[Source]:
 
 
 def _in_memory(data: object) -> Source:
+    if isinstance(data, pa.Table):
+        return Source(
+            "the table",
+            "Arrow",
+            data.column_names,
+            lambda names, _: iter([data.select(names)]),
+            timestamps=timestamp_columns(data.schema),
+            metadata=data.schema.metadata or {},
+        )
     import pandas as pd
 
-    if isinstance(data, pd.DataFrame):
-        frame = data.reset_index() if any(data.index.names) else data
-        frame = frame.rename(columns=str)
-
-        def convert(columns: list[str]) -> Iterator[pa.Table]:
-            try:
-                yield pa.Table.from_pandas(frame[columns], preserve_index=False)
-            except (pa.ArrowException, ValueError) as error:
-                raise InputError(f"the DataFrame has a column of mixed types: {error}") from error
-
-        return Source("the DataFrame", list(frame.columns), convert)
-    if isinstance(data, pa.Table):
-        metadata = data.schema.metadata or {}
-        return Source(
-            "the table", data.column_names, lambda names: iter([data.select(names)]), None, metadata
+    if not isinstance(data, pd.DataFrame):
+        raise InputError(
+            f"a trace is a path, a DataFrame or an Arrow table, not {type(data).__name__}"
         )
-    raise InputError(f"a trace is a path, a DataFrame or an Arrow table, not {type(data).__name__}")
+    frame = data.rename(columns=str)
+    if isinstance(frame.index, pd.DatetimeIndex) or any(frame.index.names):
+        frame = frame.reset_index(drop=bool(set(frame.index.names) & set(frame.columns)))
 
-
-def _parquet(file: File) -> Source:
-    if file.size == 0:
-        raise InputError(f"{file.path} is empty. Export the trace again.")
-    with file.open() as stream:
-        if stream.read(4) != b"PAR1":
-            raise InputError(f"{file.path} is not a Parquet file. Save the trace as Parquet.")
+    def convert(columns: list[str], ledger: Ledger) -> Iterator[pa.Table]:
         try:
-            schema = pq.read_schema(stream)
-        except (pa.ArrowException, OSError) as error:
-            raise _damaged(file) from error
+            yield pa.Table.from_pandas(frame[columns], preserve_index=False)
+        except (pa.ArrowException, ValueError) as error:
+            raise InputError(f"the DataFrame has a column of mixed types: {error}") from error
 
-    def read(columns: list[str]) -> Iterator[pa.Table]:
-        stored = [name for name in columns if name in schema.names]
-        with file.open() as stream:
-            try:
-                reader = pq.ParquetFile(stream, pre_buffer=False, buffer_size=1 << 20)
-                for batch in reader.iter_batches(BATCH_ROWS, columns=stored):
-                    table = pa.Table.from_batches([batch])
-                    for name in columns:
-                        if name not in stored:
-                            table = table.append_column(
-                                name, pa.repeat(file.partition[name], len(table))
-                            )
-                    yield table
-            except (pa.ArrowException, OSError) as error:
-                if getattr(error, "errno", None):  # the disk or the network, not the data
-                    raise
-                raise _damaged(file) from error
-
-    partitions = [name for name in file.partition if name not in schema.names]
-    return Source(file.path, schema.names + partitions, read, file, schema.metadata or {})
-
-
-def _damaged(file: File) -> InputError:
-    return InputError(
-        f"{file.path} is cut off or damaged. If it is still being written, wait; "
-        "otherwise copy it again."
-    )
+    dated = tuple(name for name, kind in frame.dtypes.items() if kind.kind == "M")
+    return Source("the DataFrame", "pandas", list(frame.columns), convert, timestamps=dated)

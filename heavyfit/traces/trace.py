@@ -9,19 +9,19 @@ from typing import Protocol
 import numpy as np
 import pyarrow as pa
 
-from heavyfit.arrays import Floats
+from heavyfit.arrays import Floats, Ints
 from heavyfit.errors import InputError
 from heavyfit.options import Kind
 from heavyfit.threads import read_ahead
 from heavyfit.traces import arrivals
 from heavyfit.traces.arrivals import Arrivals
-from heavyfit.traces.ordering import SortedOnDisk, by_time
+from heavyfit.traces.formats.source import Skip
+from heavyfit.traces.ordering import by_time, sorted_on_disk
 from heavyfit.traces.outline import thinned
-from heavyfit.traces.records import Skip
+from heavyfit.traces.times import FIRST_DATE
 from heavyfit.units import Unit
 
 ROWS_IN_MEMORY = 1_000_000
-_FIRST_DATE = 1e8  # seconds: smaller times are counted from the capture's start, not from 1970
 
 
 class Batches(Protocol):
@@ -40,12 +40,15 @@ class Extent:
     """The start of the last record."""
     end: float = -math.inf
     ordered: bool = True
+    reverse: float = 0.0
+    """The part of the volume that went the other way."""
 
     def including(self, table: pa.Table) -> "Extent":
         time = column(table, "time")
         ordered = self.ordered and time[0] >= self.last and bool(np.all(time[1:] >= time[:-1]))
         first, last = (time[0], time[-1]) if ordered else (time.min(), time.max())
         end = (time + column(table, "duration")).max() if "duration" in table.schema.names else last
+        reverse = np.nansum(column(table, "reverse")) if "reverse" in table.schema.names else 0
         return Extent(
             self.records + time.size,
             self.volume + float(column(table, "bytes").sum()),
@@ -53,6 +56,7 @@ class Extent:
             max(self.last, float(last)),
             max(self.end, float(end)),
             bool(ordered),
+            self.reverse + float(reverse),
         )
 
 
@@ -64,6 +68,12 @@ class Trace:
     origin: int
     extent: Extent
     batches: Batches = field(repr=False)
+    format: str
+    directions: tuple[str, str]
+    has_flow_keys: bool
+    """Whether `flow` tells flows apart, and not only sources."""
+    both_ways: float | None = None
+    """The volume before one direction was chosen."""
     skipped: tuple[Skip, ...] = ()
     notes: tuple[str, ...] = ()
     idle_gap: float | None = None
@@ -85,7 +95,7 @@ class Trace:
 
     @property
     def dated(self) -> bool:
-        return self.start > _FIRST_DATE
+        return self.start > FIRST_DATE
 
     def require_span(self) -> None:
         if self.span <= 0:
@@ -151,6 +161,18 @@ def column(table: pa.Table, name: str) -> Floats:
     return values
 
 
+def codes(table: pa.Table, name: str) -> Ints:
+    """A small number for each distinct value of a column, or zeros if there is no such column."""
+    if name not in table.schema.names:
+        return np.zeros(len(table), dtype=np.int32)
+    encoded = table[name].combine_chunks().dictionary_encode(null_encoding="encode")
+    return np.asarray(encoded.indices.to_numpy())
+
+
+def with_columns(table: pa.Table, **changed: Floats) -> pa.Table:
+    return pa.table(dict(zip(table.schema.names, table.columns, strict=True)) | changed)
+
+
 def in_order(
     read: Batches, *, first_pass: Iterable[pa.Table] | None = None
 ) -> tuple[Extent, Batches]:
@@ -166,7 +188,7 @@ def in_order(
         return extent, read
     held: Iterable[pa.Table] = []
     if extent.records > ROWS_IN_MEMORY:
-        held = SortedOnDisk(read(labels=True), rows_in_memory=ROWS_IN_MEMORY)
+        held = sorted_on_disk(read(labels=True), rows_in_memory=ROWS_IN_MEMORY)
     elif extent.records:
         held = [by_time(read(labels=True))]
     return extent, lambda *, labels: held

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from heavyfit.errors import InputError
-from heavyfit.traces.trace import Trace, column
+from heavyfit.traces.trace import Trace, column, with_columns
 from heavyfit.units import format_time, parse_time
 
 
@@ -28,14 +28,8 @@ def between(trace: Trace, start: float, end: float) -> Trace:
         whole = (time >= low) & (time + duration <= high)
         share = np.divide(lasts, duration, out=np.ones(time.size), where=~whole & (duration > 0))
         inside = (time < high) & ((time >= low) | (lasts > 0))
-        changed = {
-            "time": begins,
-            "duration": np.where(whole, duration, lasts),
-            "bytes": column(table, "bytes") * share,
-        }
-        return pa.table(
-            {name: changed.get(name, table[name]) for name in table.schema.names}
-        ).filter(inside)
+        lengths, sizes = np.where(whole, duration, lasts), column(table, "bytes") * share
+        return with_columns(table, time=begins, duration=lengths, bytes=sizes).filter(inside)
 
     window = trace.derived(clip)
     if not window.extent.volume:

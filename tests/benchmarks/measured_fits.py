@@ -12,21 +12,7 @@ if __name__ == "__main__":
         print("skipped: there is no shared folder of measured traces beside the project")
     with tempfile.TemporaryDirectory() as scratch:
         for path in paths:
-            words = [
-                sys.executable,
-                "-m",
-                "heavyfit",
-                "fit",
-                path,
-                "--window",
-                "all",
-                "--out",
-                f"{scratch}/model.json",
-            ]
-            print(
-                (
-                    f"{path.stem:16}{seconds(subprocess.run, words, check=True, capture_output=True):6.1f} "
-                    "s"
-                ),
-                flush=True,
-            )
+            words = [sys.executable, "-m", "heavyfit", "fit", path, "--window", "all"]
+            words += ["--out", f"{scratch}/model.json"]
+            took = seconds(subprocess.run, words, check=True, capture_output=True)
+            print(f"{path.stem:16}{took:6.1f} s", flush=True)

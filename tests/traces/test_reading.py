@@ -6,8 +6,8 @@ import pytest
 
 import heavyfit
 from heavyfit import InputError
-from heavyfit.traces import sources
 from heavyfit.traces import trace as trace_module
+from heavyfit.traces.formats import source
 from heavyfit.traces.periods import idle_gap, on_periods, sessions
 from heavyfit.traces.reading import open_trace
 from heavyfit.traces.windows import between, parse_moment
@@ -49,7 +49,7 @@ def test_nanoseconds_survive():
 def test_batches_files_and_disk_sorting_change_nothing(tmp_path, rng, monkeypatch, make, shuffled):
     frame = make(rng)
     expected = figures(frame)
-    monkeypatch.setattr(sources, "BATCH_ROWS", 250)
+    monkeypatch.setattr(source, "BATCH_ROWS", 250)
     monkeypatch.setattr(trace_module, "ROWS_IN_MEMORY", 1000)
     rows = rng.permutation(len(frame)) if shuffled else np.arange(len(frame))
     for name, part in zip("cab", np.array_split(rows, 3), strict=True):
@@ -93,7 +93,7 @@ def test_unusable_rows_are_counted_and_many_are_refused(rng):
     ]
     assert (found.records, found.skipped) == (996, 4)
     frame.loc[:99, "time"] = np.nan
-    with pytest.raises(InputError, match="100 with no time"):
+    with pytest.raises(InputError, match="100: no time"):
         heavyfit.inspect(frame)
 
 

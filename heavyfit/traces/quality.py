@@ -1,0 +1,155 @@
+"""Signs that a trace could mislead a fit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from heavyfit.arrays import floats
+from heavyfit.traces.periods import clock_step, sessions, split_by_timeout
+from heavyfit.traces.trace import Trace, codes, column
+from heavyfit.traces.windows import name_moment
+from heavyfit.units import format_fraction, format_size, format_time
+
+_LEAST_RECORDS = 20
+_JUMBO_FRAME, _FRAME = 9018, 1522
+
+
+def warnings_about(trace: Trace) -> Iterator[str]:
+    yield from trace.notes
+    for skip in trace.skipped:
+        yield (
+            f"{skip.records:,} row{'s' * (skip.records > 1)} "
+            f"({format_size(skip.bytes, trace.unit)}) left out: {skip.reason}."
+        )
+    if trace.unit != "bytes":
+        yield (
+            f"The trace has no sizes, so its work is counted in {trace.unit}. If it has some, "
+            "give --bytes-column."
+        )
+    if trace.grain:
+        yield (
+            "Replays and the fit of time scales use every record. Tails, classes and these "
+            f"checks use the first {len(trace.head):,}."
+        )
+    for check in (
+        _coarse_clock,
+        _gaps,
+        _repeats,
+        _giant_frames,
+        _sampling,
+        _timeout,
+        _dominant_flow,
+    ):
+        yield from check(trace)
+
+
+def _coarse_clock(trace: Trace) -> Iterator[str]:
+    time, step = column(trace.head, "time"), clock_step(trace)
+    tied = float(np.mean(np.diff(time) == 0)) if time.size > 1 else 0.0
+    if trace.kind != "series" and step and (tied > 0.1 or step >= 0.5):
+        yield (
+            f"The clock ticks every {format_time(step)}, and {format_fraction(tied)} of "
+            "the records "
+            "share their time with the one before. Nothing shorter than a tick can be judged."
+        )
+
+
+def _gaps(trace: Trace) -> Iterator[str]:
+    time = column(trace.head, "time")
+    steps = np.diff(time)
+    if steps.size < (3 if trace.kind == "series" else _LEAST_RECORDS) or not steps.any():
+        return
+    if trace.kind == "series":
+        long, effect = (
+            steps > 1.5 * np.median(steps[steps > 0]),
+            "The row before a gap is spread over it.",
+        )
+    else:
+        usual = np.quantile(steps[steps > 0], 0.99, method="lower")
+        long = (steps > 0.02 * np.ptp(time)) & (steps > 30 * usual)
+        effect = "If the capture was down, choose a --window without it."
+    if long.any():
+        at = name_moment(trace, time[np.argmax(steps)] - trace.extent.first)
+        yield (
+            f"Gaps without records: {long.sum():,}, the longest of {format_time(steps.max())} "
+            f"from {at}. {effect}"
+        )
+
+
+def _repeats(trace: Trace) -> Iterator[str]:
+    time = column(trace.head, "time")
+    tied = np.diff(time) == 0
+    if not tied.any():
+        return
+    suspects = trace.head.filter(np.append(tied, False) | np.append(False, tied))
+    names = [
+        name
+        for name in suspects.schema.names
+        if trace.kind != "series" or name in ("time", "source", "class")
+    ]
+    if not (repeats := len(suspects) - len(suspects.group_by(names).aggregate([]))):
+        return
+    if trace.kind == "series":
+        yield (
+            f"{repeats:,} rows repeat a time, and add up in its slot. If that is a change of the "
+            "clocks, give --timezone."
+        )
+    else:
+        yield (
+            f"{repeats:,} rows repeat another exactly. They are kept as real traffic; check that "
+            "no file is there twice."
+        )
+
+
+def _giant_frames(trace: Trace) -> Iterator[str]:
+    size = column(trace.head, "bytes")
+    if trace.kind != "packets" or trace.unit != "bytes" or trace.format == "web access log":
+        return
+    # Jumbo frames end at their own limit; frames that offloading has merged go on to 64 kB.
+    if _JUMBO_FRAME < size.max() < 2**18 and np.mean(size <= _FRAME) > 0.2:
+        share = format_fraction(size[size > _FRAME].sum() / size.sum())
+        yield (
+            f"Records of up to {format_size(size.max())} hold {share} of the bytes. If offloading "
+            "merged them, short bursts look larger than on the wire."
+        )
+
+
+def _sampling(trace: Trace) -> Iterator[str]:
+    size = column(trace.head, "bytes")[:10_000]
+    if (
+        trace.kind == "series"
+        or np.any(size % 1)
+        or size.max() > 2**53
+        or np.unique(size).size < _LEAST_RECORDS
+    ):
+        return
+    if (divisor := int(np.gcd.reduce(size.astype(np.int64)))) >= 10 and not any(
+        "sampled" in note for note in trace.notes
+    ):
+        yield (
+            f"Every size is a multiple of {divisor:,}, as after sampling. Then small flows are "
+            "missing, and short bursts look larger."
+        )
+
+
+def _timeout(trace: Trace) -> Iterator[str]:
+    if (split := split_by_timeout(trace)) is not None:
+        yield (
+            f"{split.continues.sum():,} records continue a flow that an active timeout of "
+            f"about {format_time(split.timeout)} "
+            "had split. They are rejoined for tails and session models; the replay "
+            "keeps the pieces."
+        )
+
+
+def _dominant_flow(trace: Trace) -> Iterator[str]:
+    if trace.kind == "series" or len(trace.head) < 5 * _LEAST_RECORDS:
+        return
+    sizes = sessions(trace).size if trace.kind == "sessions" else column(trace.head, "bytes")
+    if trace.kind == "packets" and trace.has_flow_keys:
+        sizes = floats(np.bincount(codes(trace.head, "flow"), sizes))
+    if (share := sizes.max() / sizes.sum()) > 0.2:
+        yield (
+            f"One flow carries {format_fraction(share)} of the traffic, so the answers hang on "
+            "whether its like comes again."
+        )

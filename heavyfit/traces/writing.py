@@ -1,0 +1,62 @@
+"""A trace as Parquet, in the columns that every command reads."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from heavyfit.storage import replacing
+from heavyfit.traces.formats.source import FORMAT_KEY, KIND_KEY, NOTES_KEY, UNIT_KEY
+from heavyfit.traces.parts import TRACE_FORMAT
+from heavyfit.traces.trace import Trace, column
+
+
+def write_trace(trace: Trace, path: Path) -> None:
+    clock = "start" if trace.kind == "sessions" else "time"
+    names = {
+        "time": clock,
+        "duration": "slot" if trace.kind == "series" else "duration",
+        "reverse": "reverse_bytes",
+    }
+    fields = {
+        "time": pa.timestamp("ns", "UTC") if trace.dated else pa.float64(),
+        "duration": pa.float64(),
+        "bytes": pa.float64(),
+        "reverse": pa.float64(),
+        "source": pa.string(),
+        "class": pa.string(),
+        "flow": pa.uint64(),
+    }
+    # Files of one trace may differ in their columns, so all are looked at first.
+    present = {name for table in trace.batches(labels=True) for name in table.schema.names}
+    present -= {
+        name
+        for name, wanted in (("flow", trace.has_flow_keys), ("reverse", trace.extent.reverse))
+        if not wanted
+    }
+    stored = [name for name in fields if name in present]
+    metadata = {
+        FORMAT_KEY: str(TRACE_FORMAT),
+        KIND_KEY: trace.kind,
+        UNIT_KEY: trace.unit,
+        NOTES_KEY: json.dumps(trace.notes),
+    }
+    schema = pa.schema([(names.get(name, name), fields[name]) for name in stored], metadata)
+    with (
+        replacing(path) as scratch,
+        pq.ParquetWriter(scratch, schema, compression="zstd") as writer,
+    ):
+        for table in trace.batches(labels=True):
+            time = column(table, "time")
+            stamps = (
+                (time * 1e9).round().astype(np.int64) + trace.origin * 10**9
+                if trace.dated
+                else time + trace.origin
+            )
+            rest = [
+                table[name] if name in table.schema.names else pa.nulls(len(table), fields[name])
+                for name in stored[1:]
+            ]
+            writer.write_table(pa.table([pa.array(stamps, fields["time"]), *rest], schema=schema))

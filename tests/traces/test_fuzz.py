@@ -1,0 +1,60 @@
+"""Damaged files give a result or one clear message. HEAVYFIT_FUZZ sets the rounds for each."""
+
+import contextlib
+import gzip
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import heavyfit
+from support.captures import pcap, pcapng, some_packets
+
+ROUNDS = int(os.environ.get("HEAVYFIT_FUZZ", "25"))
+PACKETS = some_packets(np.random.default_rng(0), 8)
+SEEDS = {path.name: path.read_bytes() for path in (Path(__file__).parent / "fixtures").glob("*/*")}
+SEEDS |= {
+    "pcap": pcap(PACKETS),
+    "pcapng": pcapng(PACKETS),
+    "gzip": gzip.compress(pcap(PACKETS), mtime=0),
+}
+PIECES = [
+    b'"',
+    b"\n",
+    b",",
+    b";",
+    b"\0",
+    b"-",
+    b":",
+    b"1e999",
+    b"9" * 25,
+    b"\xff" * 4,
+    b"{",
+    b"[",
+    b"nan",
+    b" ",
+]
+
+
+def damaged(data, rng):
+    for _ in range(rng.integers(1, 4)):
+        at, span = rng.integers(len(data) + 1), rng.integers(0, 6)
+        data = [
+            data[:at] + rng.bytes(span) + data[at + span :],
+            data[:at] + PIECES[rng.integers(len(PIECES))] + data[at + span :],
+            data[:at] + data[rng.integers(at + 1) :],
+            data[:at],
+        ][rng.choice(4, p=[0.35, 0.45, 0.1, 0.1])]
+    return data
+
+
+@pytest.mark.parametrize("name", sorted(SEEDS))
+def test_damage_never_crashes_a_parser(tmp_path, rng, name):
+    for _ in range(ROUNDS):
+        (tmp_path / "t").write_bytes(damaged(SEEDS[name], rng))
+        with contextlib.suppress(heavyfit.InputError):
+            found = heavyfit.inspect(tmp_path / "t")
+            assert 0 < found.total_bytes < np.inf
+            assert found.start <= found.end
+            assert 0 <= found.span < np.inf
