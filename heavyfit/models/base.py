@@ -55,9 +55,11 @@ class Model(Stored):
         """The model's laws, by what they describe."""
         return {}
 
-    def path(self, seconds: float, rng: np.random.Generator) -> Arrivals:
-        """A stratified draw, as a queue meets it."""
-        drawn = self.draw(seconds, rng, stratified=True)
+    def path(
+        self, seconds: float, rng: np.random.Generator, *, stratified: bool = True
+    ) -> Arrivals:
+        """A draw, as a queue meets it."""
+        drawn = self.draw(seconds, rng, stratified=stratified)
         duration = np.zeros(drawn.start.size) if drawn.duration is None else drawn.duration
         return of_sessions(
             np.append(drawn.start, [0.0, seconds]),

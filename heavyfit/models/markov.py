@@ -63,7 +63,9 @@ class Markov(Model):
         steps = self._steps(seconds, rng)
         return within(seconds, steps.times()[:-1], steps.gap, steps.flow)
 
-    def path(self, seconds: float, rng: np.random.Generator) -> Arrivals:
+    def path(
+        self, seconds: float, rng: np.random.Generator, *, stratified: bool = True
+    ) -> Arrivals:
         return self._steps(seconds, rng).between(0, seconds)
 
     @property

@@ -53,8 +53,12 @@ class Multiscale(Model):
             return Records(steps.times()[:-1][steps.jump > 0], steps.jump[steps.jump > 0])
         return within(seconds, steps.times()[:-1], steps.gap, steps.jump + steps.flow)
 
-    def path(self, seconds: float, rng: np.random.Generator) -> Arrivals:
-        states = self.chain.walk(math.ceil(seconds * self.records_per_second), rng, stratified=True)
+    def path(
+        self, seconds: float, rng: np.random.Generator, *, stratified: bool = True
+    ) -> Arrivals:
+        states = self.chain.walk(
+            math.ceil(seconds * self.records_per_second), rng, stratified=stratified
+        )
         return self.along(states)
 
     def steps(self, seconds: float, rng: np.random.Generator, *, stratified: bool) -> Arrivals:

@@ -21,6 +21,7 @@ _RATE_TOLERANCE, _BUFFER_TOLERANCE = 0.02, 0.06
 """Misses of these sizes, in the logarithm, cost one unit each."""
 _LEAST_STEPS, _MOST_STEPS = 20_000, 150_000
 _TRIAL_RECORDS = 150_000
+_OWN_TRACES = 39
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,17 @@ class Target:
             path = path.scaled(self.arrivals.rate / model.mean_rate)
         misses = np.log(self.yardstick.capacities(path) / self.yardstick.capacity)
         return float(np.exp(np.abs(misses).mean()))
+
+    def could_come_from(self, model: Model, error: float, *, seed: int) -> bool:
+        """A parametric bootstrap at 2.5%: does any of the model's own traces stray from it as
+        far?"""
+        rng, span = np.random.default_rng(seed), self.arrivals.span
+        usual = self.yardstick.capacities(model.path(3 * span, rng))
+        for _ in range(_OWN_TRACES):
+            own = self.yardstick.capacities(model.path(span, rng, stratified=False))
+            if np.abs(np.log(own / usual)).mean() >= math.log(error):
+                return True
+        return False
 
 
 def measure(arrivals: Arrivals, least_buffer: float) -> Yardstick:

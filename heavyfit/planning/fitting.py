@@ -75,7 +75,9 @@ def fit_model(scope: Scope, choice: str, *, seed: int) -> Fitted:
             if choice != "auto":
                 raise
             tried.append(_Tried(Candidate(kind=kind, note=str(error))))
-    best, reason = _choose(tried) if choice == "auto" else (tried[0], "It was asked for.")
+    best, reason = (
+        _choose(tried, target, seed) if choice == "auto" else (tried[0], "It was asked for.")
+    )
     assert best.model is not None
     quality = _quality(best, target)
     least_time, cause = _least_time(trace)
@@ -147,7 +149,7 @@ def _try(
     )
 
 
-def _choose(tried: list[_Tried]) -> tuple[_Tried, str]:
+def _choose(tried: list[_Tried], target: Target, seed: int) -> tuple[_Tried, str]:
     fitted = [t for t in tried if t.model]
     least = min(t.held_out for t in fitted)
     for simple in fitted:
@@ -155,6 +157,16 @@ def _choose(tried: list[_Tried]) -> tuple[_Tried, str]:
             return simple, (
                 "Its assumptions pass every test, and no other model does clearly better on the "
                 "half of the trace that it was not fitted to."
+            )
+        # With heavy tails one giant decides a half's replay, and any model can miss it by luck.
+        if (
+            simple.assumptions_hold
+            and simple.model
+            and target.could_come_from(simple.model, simple.showing.error or 1.0, seed=seed)
+        ):
+            return simple, (
+                "Its assumptions pass every test, and the trace strays from it no further than its "
+                "own samples do."
             )
     if all(t.showing.error is None for t in fitted):
         return fitted[

@@ -7,6 +7,7 @@ import pytest
 import heavyfit
 from heavyfit.models.cycle import find_cycles
 from heavyfit.models.files import load_model
+from heavyfit.models.yardstick import Target
 from heavyfit.planning.rules import usual_rules
 from heavyfit.planning.stationarity import select
 from heavyfit.traces.reading import open_trace
@@ -37,6 +38,13 @@ def test_poisson_bursts_are_recognised_and_carried_past_the_trace():
     assert (fitted.kind, row.method, row.extrapolated) == ("bursts", "exact", True)
     assert heavyfit.replay(frame, **link)[0].loss == 0
     assert row.loss_low < true.loss < row.loss_high < 3 * row.loss_low
+
+
+def test_a_model_s_own_trace_could_come_from_it_and_a_bursty_one_could_not(bursty):
+    for frame, expected in ((seeded(traffic.poisson_packets), True), (bursty[0], False)):
+        trace, model = open_trace(frame), heavyfit.fit(frame, model="bursts")
+        target = Target(trace.outline, trace.extent.records)
+        assert target.could_come_from(model, target.error(model, seed=0), seed=0) is expected
 
 
 def test_an_on_off_source_and_poisson_sessions_are_recognised():
