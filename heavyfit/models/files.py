@@ -52,8 +52,8 @@ def load_model(given: ModelInput) -> Model:
         raise InputError(f"{name} has no field 'kind'. Make a model with `heavyfit fit`.")
     if content.get("format") != FORMAT:
         raise InputError(
-            f"{name}: field 'format' is {content.get('format')!r}, and this version reads "
-            f"{FORMAT}. Set it to {FORMAT} in a file of your own, or else upgrade heavyfit."
+            f"{name}: field 'format' is {content.get('format')!r}, and this version reads the "
+            f"number {FORMAT}. Set it to that in a file of your own, or else upgrade heavyfit."
         )
     if (kind := str(content["kind"])) not in _KINDS:
         raise InputError(f"{name}: field 'kind' is {kind!r}. {suggestion(kind, _KINDS)}")

@@ -19,6 +19,8 @@ _STAMP = (
     r"[\s\x{202f}]*(?P<half>[AaPp]\.?[Mm]\b\.?)?\s*(?P<rest>[^:].*)?$"
 )
 _UNORDERED = re.compile(r"(\d{1,2})([./-])(\d{1,2})(?:\2(\d{4}|\d\d))?\.?")
+# A zone's name, its offset, its name again, and a year. Anything else may hide a shift of the time.
+_AFTER_TIME = re.compile(r"[^\d+-]*([-+]\d\d?(:?\d\d)?)?[^\d+-]*((^|(?<= ))\d{4})?")
 _ZONE_HOURS = {
     "Z": 0,
     "UTC": 0,
@@ -83,6 +85,7 @@ class DateReader:
             raise InputError(
                 f"the times in {self._name} have no date and pass midnight. Export them with dates."
             )
+        local += _each(parts["rest"], lambda rest: 0.0 if _AFTER_TIME.fullmatch(rest) else np.nan)
         offset = _each(parts["rest"], self._offset)
         whole = np.where(np.isnan(offset), from_local(local, self._zone), local - offset)
         return whole, np.nan_to_num(
@@ -179,6 +182,8 @@ def from_local(local: Floats, zone: str | None) -> Floats:
 
 
 def _parts(text: pa.ChunkedArray) -> pa.Table:
+    if pc.any(pc.match_substring_regex(text, r"[^ -~]")).as_py():
+        text = pc.replace_substring_regex(pc.utf8_normalize(text, "NFKC"), r"[\s\p{C}]+", " ")
     text = pc.replace_substring_regex(text, r"^(\d{8})T(\d\d)(\d\d)(\d\d)", r"\1T\2:\3:\4")
     text = pc.if_else(
         pc.match_substring(text, ":"), text, pc.binary_join_element_wise(text, "0:00", " ")

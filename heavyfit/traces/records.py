@@ -96,9 +96,14 @@ class RecordReader:
             ledger.changed[
                 "durations are negative or absurd. Their bytes count, as arriving at once."
             ] += int(absurd.sum())
+            ledger.changed["durations are not given. Their bytes count, as arriving at once."] += (
+                int(np.sum(np.isnan(duration) & ~timeless))
+            )
             columns["duration"] = np.where(np.isnan(duration) | absurd, 0, duration)
         if not layout.size:
             return columns | {"bytes": columns.get("duration", np.ones(time.size))}
+        if self.source.format == "text" and layout.bytes_per_unit <= 1 and not layout.per_second:
+            self._numbers.check_whole(raw[layout.size], layout.size)
         size = read(layout.size)
         if layout.reverse:
             columns["reverse"] = np.nan_to_num(read(layout.reverse))

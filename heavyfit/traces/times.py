@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from heavyfit.arrays import Floats, floats
+from heavyfit.errors import InputError
 from heavyfit.traces.dates import DateReader, from_local
 from heavyfit.traces.values import PLAIN_NUMBER, TICKS, NumberReader, is_text, matches, trimmed
 from heavyfit.units import parse_time
@@ -16,6 +17,9 @@ from heavyfit.units import parse_time
 FIRST_DATE, LAST_DATE = 1e8, 5e9
 """Seconds since 1970. Earlier times are relative; later ones are mistakes."""
 _LIKE_A_DATE = r"\d:\d|\d[-/]\w+[-/]\d|\d/\d|\dT\d|\d\.\d\d?\.\d|[A-Za-z]{3}.* \d"
+
+
+_SPREADSHEET_1970, _SPREADSHEET_2000, _SPREADSHEET_2050 = 25_569, 36_526, 54_789
 
 
 class Origin:
@@ -76,6 +80,14 @@ class TimeReader:
         values = floats(
             pc.if_else(matches(text, PLAIN_NUMBER), text, None).cast(pa.float64()).to_numpy()
         )
+        if self._unit in (None, "d") and _could_be_day_numbers(values):
+            if self._unit is None:
+                raise InputError(
+                    f"column {name!r} holds {np.nanmin(values):.10g}, which could be a "
+                    "spreadsheet's date or a count of seconds. Settle it with --time-unit d or "
+                    "--time-unit s."
+                )
+            values = values - _SPREADSHEET_1970
         per_second = self._per_second(values)
         rough = (values - self._origin.settle(values / per_second) * per_second) / per_second
         if per_second < 1:
@@ -105,3 +117,13 @@ class TimeReader:
             self._numbers.numbers(pc.subtract(ticks, (self._origin.seconds or 0) * per_second), "")
             / per_second
         )
+
+
+def _could_be_day_numbers(values: Floats) -> bool:
+    known = values[np.isfinite(values)]
+    return bool(
+        known.size
+        and known.min() > _SPREADSHEET_2000
+        and known.max() < _SPREADSHEET_2050
+        and np.ptp(known) < 1000
+    )

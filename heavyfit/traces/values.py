@@ -57,6 +57,7 @@ class NumberReader:
     def __init__(self, name: str, decimal: str | None = None, separator: str = "") -> None:
         self._name, self._separator = name, separator
         self._decimal = {"point": ".", "comma": ","}.get(decimal or "")
+        self._settled_whole = decimal is not None
 
     def learn(self, table: pa.Table) -> None:
         """Settle the decimal mark from any cell that can be read in only one way."""
@@ -117,6 +118,15 @@ class NumberReader:
             )
         return values
 
+    def check_whole(self, column: pa.ChunkedArray, name: str) -> None:
+        """Where whole numbers are due, 1.200 is more likely twelve hundred than a fraction."""
+        if self._settled_whole or self._decimal == "," or not is_text(column):
+            return
+        self._settled_whole, text = True, trimmed(column).drop_null()
+        dotted = text.filter(matches(text, r"^[1-9]\d{0,2}\.\d{3}$"))
+        if len(dotted) and pc.all(matches(text, r"^\d{1,3}(\.\d{3})?$")).as_py():
+            raise self._unclear_mark(name, dotted[0].as_py())
+
     def lengths(
         self, column: pa.ChunkedArray, name: str, unit_seconds: float, *, excused: np.ndarray
     ) -> Floats:
@@ -155,13 +165,14 @@ class NumberReader:
             text, r"^[-+]?\d{1,3}[.,]\d{3}$" if self._separator == ";" else r"^[-+]?\d{1,3},\d{3}$"
         )
         if pc.any(doubtful).as_py():
-            raise InputError(
-                f"column {name!r} of {self._name} holds {text.filter(doubtful)[0].as_py()!r}, "
-                "whose mark could be "
-                "decimal or could part the thousands. Settle it with --decimal point or "
-                "--decimal comma."
-            )
+            raise self._unclear_mark(name, text.filter(doubtful)[0].as_py())
         return "."
+
+    def _unclear_mark(self, name: str, cell: str) -> InputError:
+        return InputError(
+            f"column {name!r} of {self._name} holds {cell!r}, whose mark could be decimal or could "
+            "part the thousands. Settle it with --decimal point or --decimal comma."
+        )
 
 
 def _ungrouped(text: pa.ChunkedArray) -> pa.ChunkedArray:

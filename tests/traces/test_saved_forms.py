@@ -2,6 +2,7 @@
 
 import gzip
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -45,6 +46,8 @@ FORMS = {
     "a title": "Traffic by start time, March\n\n" + CLEAN,
     "blank rows": CLEAN.replace("\n", "\n\n,,,\n"),
     "a footer": CLEAN + "Total,,1235847,\n",
+    "a footer that sums the times": with_times(EPOCH) + "Total,91.875,1235847,\n",
+    "odd spaces in dates": with_times(TIMES.strftime("%Y-%m-%d\u00a0%H:%M:%S.%f\t+00:00")),
     "blank columns": CLEAN.replace("\n", ",,\n"),
     "clock durations": CLEAN.replace(",90.125", ",00:01:30.125"),
     "day first": with_times(TIMES.strftime("%d/%m/%Y %H:%M:%S.%f")),
@@ -87,6 +90,20 @@ def test_a_saved_form_reads_as_the_clean_file(tmp_path, form):
             "time",
             [633830400, 633916800],
         ),
+        (
+            "time\tbytes\n0.5\t1.200\n7\t80\n",
+            "--decimal",
+            {"decimal": "comma"},
+            "bytes",
+            [1200, 80],
+        ),
+        (
+            "time,bytes\n46095.5,1\n46095.75,2\n",
+            "--time-unit d",
+            {"time_unit": "d"},
+            "time",
+            [1773489600, 1773511200],
+        ),
         ("time,traffic\n0,80\n7,16\n", "--size-unit", {"size_unit": "bit"}, "bytes", [10, 2]),
         ("time;bytes\n0;1,500\n7;2\n", "--decimal", {"decimal": "point"}, "bytes", [1500, 2]),
         (
@@ -121,6 +138,33 @@ def test_local_times_across_a_change_of_the_clocks(tmp_path):
     text = "".join(stamps.tz_convert("Europe/Berlin").strftime("%Y-%m-%d %H:%M,5\n"))
     found = read(tmp_path, "time,bytes\n" + text, timezone="Europe/Berlin")
     assert found["time"] == [stamp.timestamp() for stamp in stamps]
+
+
+def test_nothing_is_changed_or_dropped_in_silence(tmp_path):
+    rows = [f"2026-03-12 10:00:{second:02}Z,1,5,a" for second in range(20)]
+    rows += ["2026-03-12 10:01:00Z,,5,a", "2026-03-12 10:02:00 +0 1:00,1,5,a"]
+    (tmp_path / "t").write_text("start,duration,bytes,class\n" + "\n".join(rows))
+    found = heavyfit.inspect(tmp_path / "t")
+    assert (found.records, found.skipped) == (21, 1)
+    assert any(text.startswith("1 durations are not given") for text in found.warnings)
+
+
+def test_a_row_of_totals_is_no_record(tmp_path):
+    found = read(tmp_path, "No.,Time,Length\n1,0.5,60\n2,2.25,90\nTotal,2.75,150\n")
+    assert found["bytes"] == [60, 90]
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda text: text.replace("\n", "\r"),
+        lambda text: text.replace(",", ", ").strip(),
+        lambda text: re.sub(r"[^,\n]+", r'"\g<0>"', text),
+    ],
+)
+def test_nfdump_s_summary_is_no_header_and_no_record(tmp_path, save):
+    text = (Path(__file__).parent / "fixtures" / "flows" / "nfdump-old.csv").read_text()
+    assert read(tmp_path, save(text), direction="both")["bytes"] == [1200, 50_000, 80]
 
 
 def test_a_named_code_page(tmp_path):

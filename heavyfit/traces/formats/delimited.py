@@ -19,9 +19,14 @@ from heavyfit.traces.formats.streams import LONGEST_LINE, text_blocks
 _SEPARATORS = "\t;|, "
 _NUMBER = re.compile(r"\s*[-+]?[.,]?\d")
 _ODD_QUOTES = re.compile(r'^[^"\n]*(?:"[^"\n]*"[^"\n]*)*+"[^"\n]*$', re.MULTILINE)
+# nfdump ends with a table of its own, whose header would pass for the file's.
 _FOOTER = re.compile(
-    r"^(?:Summary\b[^\n]*\nflows.bytes.*|No matching flows\s*)\Z", re.MULTILINE | re.DOTALL
+    r"^(?:\W*Summary\b.*\s*.*avg_bps.*\s*.*|\W*No matching flows.*)$", re.MULTILINE | re.IGNORECASE
 )
+_TOTALS = re.compile(
+    r"^\W*(?:grand )?(?:totals?|sum)[\"': ]*[\t;|,].*$", re.MULTILINE | re.IGNORECASE
+)
+_END = 2000  # characters, in which a footer is looked for
 
 
 @dataclass(frozen=True)
@@ -33,7 +38,7 @@ class _Shape:
 
 
 def open_delimited(file: File, start: str, encoding: str | None) -> Source:
-    lines = start.split("\n")
+    lines = _without_footer(start, Ledger()).split("\n")
     shape = _find_shape(lines[: -1 if len(start) > 50_000 else None][:300], file)
 
     def read(columns: list[str], ledger: Ledger) -> Iterator[pa.Table]:
@@ -132,11 +137,23 @@ def _whole_records(text: str) -> tuple[str, str]:
     return (text[:cut], text[cut:]) if len(text) - cut < LONGEST_LINE else (text, "")
 
 
+def _without_footer(text: str, ledger: Ledger) -> str:
+    cut = text.rfind("\n", 0, max(len(text) - _END, 0)) + 1
+    end = _FOOTER.sub("", text[cut:])
+    # Several such rows, or one with others after it, belong to a class or a host of that name.
+    totals = list(_TOTALS.finditer(end))
+    if len(totals) == 1 and not re.search(r"\w", end[totals[0].end() :]):
+        ledger.skip("a row of totals", faulty=False)
+        end = end[: totals[0].start()]
+    return text[:cut] + end
+
+
 def _parse(text: str, shape: _Shape, columns: list[str], ledger: Ledger, file: File) -> pa.Table:
     if "#" in text:
         text = re.sub(r"(?m)^#.*\n", "", text)
-    if "Summary" in text[-1000:] or "No matching" in text[-1000:]:
-        text = _FOOTER.sub("", text)
+    text = _without_footer(text, ledger)
+    if not text.strip():
+        return pa.table({name: pa.array([], pa.string()) for name in columns})
     if shape.separator == " " and (
         "  " in text or " \n" in text or "\n " in text or "\t" in text or text[:1] == " "
     ):
