@@ -80,13 +80,20 @@ class Target:
     def yardstick(self) -> Yardstick:
         return measure(self.arrivals, self.least_buffer)
 
-    def error(self, model: Model, *, seed: int, same_rate: bool = False) -> float:
-        """The typical factor by which the model's needed rates miss these. NaN without evidence."""
+    def error(
+        self, model: Model, *, seed: int, same_rate: bool = False, thorough: bool = False
+    ) -> float:
+        """The typical factor by which the model's needed rates miss these. NaN without evidence.
+
+        A short path can miss a chain's rare states, such as one long silence, so a `thorough`
+        trial is about as long as the one that predictions are made from.
+        """
         if not len(self.yardstick):
             return math.nan
         per_span = model.records_per_second * self.arrivals.span
+        records, most_spans = (8 * _TRIAL_RECORDS, 256) if thorough else (_TRIAL_RECORDS, 64)
         seconds = self.arrivals.span * min(
-            math.ceil(_TRIAL_RECORDS / per_span), 64, 2 * _TRIAL_RECORDS / per_span
+            math.ceil(records / per_span), most_spans, 2 * records / per_span
         )
         path = model.path(seconds, np.random.default_rng(seed))
         if not path.volume:

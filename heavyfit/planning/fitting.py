@@ -137,7 +137,7 @@ def _try(
             held_out = unseen.error(early, seed=seed, same_rate=True)
         except InputError:
             held_out = math.inf
-    error = target.error(model, seed=seed)
+    error = target.error(model, seed=seed, thorough=in_earnest and kind == "multiscale")
     error_, held_out_ = (
         None if math.isnan(x) else rounded(min(x, 1e3), 4) for x in (error, held_out)
     )
