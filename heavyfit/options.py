@@ -17,6 +17,8 @@ class Reading(TypedDict, total=False):
     ----------
     kind
         What a row is. Inferred by default.
+    last
+        Keep only so much of the trace's end, such as 24h.
     idle_gap
         The silence that ends a flow or an on period, such as 50ms. By default, chosen from the
         data.
@@ -59,6 +61,7 @@ class Reading(TypedDict, total=False):
     """
 
     kind: Kind
+    last: str
     idle_gap: str
     time_column: str
     bytes_column: str

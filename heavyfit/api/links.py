@@ -1,6 +1,7 @@
 """From a trace to the report on its link."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Unpack
@@ -14,6 +15,8 @@ from heavyfit.planning.forecast import Question, forecast
 from heavyfit.planning.measurement import measure_link
 from heavyfit.planning.stationarity import Scope, select
 from heavyfit.report.files import write_analysis
+from heavyfit.traces.files import File
+from heavyfit.traces.partitions import Cluster
 from heavyfit.traces.reading import open_trace
 from heavyfit.traces.sources import TraceInput
 from heavyfit.units import Quantity
@@ -73,8 +76,13 @@ def analyze(
     return analysis if out is None else write_analysis(analysis, Path(out))
 
 
-def read_link(trace: TraceInput, question: Question, reading: Reading) -> Scope:
-    opened = open_trace(trace, **reading)
+def read_link(
+    trace: "TraceInput | Sequence[File]",
+    question: Question,
+    reading: Reading,
+    cluster: Cluster | None = None,
+) -> Scope:
+    opened = open_trace(trace, cluster=cluster, **reading)
     question.check(opened.unit)
     return select(opened, question.window)
 

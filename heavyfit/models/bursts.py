@@ -10,7 +10,8 @@ from heavyfit.laws import AnyLaw, Exponential, Law
 from heavyfit.laws.base import Positive
 from heavyfit.models.base import Model, Records, check_mean, poisson_times
 from heavyfit.tails.law import fit_law
-from heavyfit.traces.trace import Trace, column
+from heavyfit.traces.tables import column
+from heavyfit.traces.trace import Trace
 from heavyfit.units import format_number, format_size
 
 

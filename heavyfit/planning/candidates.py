@@ -14,7 +14,8 @@ from heavyfit.models.sessions import common_rate, fit_sessions
 from heavyfit.models.yardstick import Target
 from heavyfit.planning.stationarity import cycles_of
 from heavyfit.traces.periods import on_periods, sessions
-from heavyfit.traces.trace import Trace, column
+from heavyfit.traces.tables import column
+from heavyfit.traces.trace import Trace
 
 CHAINS = ("markov", "multiscale")
 _STRUCTURED = {"bursts": fit_bursts, "onoff": fit_onoff, "sessions": fit_sessions}

@@ -10,7 +10,8 @@ from heavyfit.models.yardstick import LEAST_PERIODS
 from heavyfit.planning.stationarity import Scope
 from heavyfit.roots import least_meeting
 from heavyfit.simulation.replay import Figure, busy_periods, by_piece, equal_cuts, losses, replay
-from heavyfit.traces.trace import Trace, column
+from heavyfit.traces.tables import column
+from heavyfit.traces.trace import Trace
 from heavyfit.traces.windows import name_moment
 from heavyfit.units import BufferSize
 

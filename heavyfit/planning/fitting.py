@@ -15,8 +15,10 @@ from heavyfit.options import ModelChoice
 from heavyfit.planning.beyond import measure_reach
 from heavyfit.planning.candidates import CHAINS, check_assumptions, fit_kind, kinds_for
 from heavyfit.planning.stationarity import Scope
+from heavyfit.progress import working_on
 from heavyfit.traces.periods import clock_step
-from heavyfit.traces.trace import Trace, column
+from heavyfit.traces.tables import column
+from heavyfit.traces.trace import Trace
 from heavyfit.traces.windows import between
 from heavyfit.units import format_fraction, format_size, format_time
 from heavyfit.version import VERSION
@@ -66,6 +68,7 @@ def fit_model(scope: Scope, choice: str, *, seed: int) -> Fitted:
     kinds = kinds_for(trace) if choice == "auto" else [choice]
     tried: list[_Tried] = []
     for kind in kinds:
+        working_on(f"fitting the {kind} model")
         try:
             # Once a simple model has passed its tests, the chains are only there to be compared
             # with.

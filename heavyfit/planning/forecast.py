@@ -15,6 +15,7 @@ from heavyfit.planning.prediction import Prediction, predict_rows
 from heavyfit.planning.predictor import Predictor
 from heavyfit.planning.sizing import Sizing, growth_left, size_buffers, size_rates, usual_buffer
 from heavyfit.planning.stationarity import Scope
+from heavyfit.progress import working_on
 from heavyfit.units import BufferSize, Quantity, Unit, check_fraction, parse_rate, parse_size
 
 USUAL_UTILIZATION, USUAL_LOSS = 0.7, 1e-3
@@ -109,6 +110,7 @@ class Forecast:
 
 
 def forecast(fitted: Fitted, scope: Scope, question: Question) -> Forecast:
+    working_on("predicting and sizing")
     model = fitted.model
     today = Predictor(model, seed=question.seed)
     grown = today

@@ -9,7 +9,8 @@ from heavyfit.planning.comparison import Episode, band_factors, replayed_rates, 
 from heavyfit.planning.forecast import Forecast
 from heavyfit.planning.rules import Rule, usual_rules
 from heavyfit.planning.stationarity import Scope
-from heavyfit.simulation.rows import Replay, Replayer, replay_here, replay_rows
+from heavyfit.progress import working_on
+from heavyfit.simulation.rows import Replay, replay_rows
 from heavyfit.traces.periods import clock_step
 from heavyfit.units import BufferSize
 
@@ -46,10 +47,9 @@ class Measurement:
     timeline: Timeline
 
 
-def measure_link(
-    scope: Scope, predicted: Forecast, *, replayer: Replayer = replay_here
-) -> Measurement:
+def measure_link(scope: Scope, predicted: Forecast) -> Measurement:
     trace, link = scope.trace, predicted.link
+    working_on("replaying the trace")
     rules = usual_rules(trace, link.capacity, link.buffer, link.target_loss)
     buffers = floats([row.buffer for row in predicted.curve])
     pairs = [
@@ -57,7 +57,7 @@ def measure_link(
         *((rule.capacity, link.size.at(rule.capacity)) for rule in rules),
         *((link.capacity, b) for b in buffers),
     ]
-    own, *rest = replay_rows(trace, *floats(pairs).T, replayer=replayer)
+    own, *rest = replay_rows(trace, *floats(pairs).T)
     traded = [BufferSize(row.buffer or 0.0) for row in predicted.trade_off]
     return Measurement(
         replay=own,
@@ -69,16 +69,16 @@ def measure_link(
             replace(rule, replayed_loss=row.loss) for rule, row in zip(rules, rest, strict=False)
         ),
         episodes=tuple(worst_episodes(scope, link.capacity)),
-        whole_trace=None if scope.window.whole else _whole_trace(scope, predicted, replayer),
+        whole_trace=None if scope.window.whole else _whole_trace(scope, predicted),
         timeline=_timeline(scope),
     )
 
 
-def _whole_trace(scope: Scope, predicted: Forecast, replayer: Replayer) -> WholeTrace:
+def _whole_trace(scope: Scope, predicted: Forecast) -> WholeTrace:
     link, buffer = predicted.link, floats([predicted.link.buffer])
-    loss = replayer(scope.whole, floats([link.capacity]), buffer).loss
+    [row] = replay_rows(scope.whole, floats([link.capacity]), buffer)
     needed = replayed_rates(scope.whole, [link.size], link.target_loss, supported_only=False)
-    return WholeTrace(scope.whole.rate, float(loss[0]), float(needed[0]))
+    return WholeTrace(scope.whole.rate, row.loss, float(needed[0]))
 
 
 def _timeline(scope: Scope) -> Timeline:

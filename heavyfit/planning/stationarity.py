@@ -10,7 +10,8 @@ from heavyfit.errors import InputError
 from heavyfit.models.cycle import DAY, HOUR, Cycle, find_cycles
 from heavyfit.models.evidence import Check
 from heavyfit.traces.periods import clock_step
-from heavyfit.traces.trace import Trace, column
+from heavyfit.traces.tables import column
+from heavyfit.traces.trace import Trace
 from heavyfit.traces.windows import between, name_moment, parse_moment
 from heavyfit.units import format_fraction, format_time, parse_time
 

@@ -8,7 +8,8 @@ from heavyfit.arrays import Flags, Floats
 from heavyfit.tails.hurst import Hurst, estimate_hurst
 from heavyfit.tails.verdict import TailFit, fit_tail
 from heavyfit.traces.periods import clock_step, on_periods, sessions
-from heavyfit.traces.trace import Trace, column
+from heavyfit.traces.tables import column
+from heavyfit.traces.trace import Trace
 
 _SLOTS = 2**14
 

@@ -1,14 +1,12 @@
 """A trace's replay, as rows."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from heavyfit.arrays import Floats
-from heavyfit.simulation.replay import Replayed, replay
+from heavyfit.simulation.partitioned import replay_partitioned
+from heavyfit.simulation.replay import replay
 from heavyfit.traces.trace import Trace
 from heavyfit.units import Unit
-
-Replayer = Callable[[Trace, Floats, Floats], Replayed]
 
 
 @dataclass(frozen=True)
@@ -25,14 +23,12 @@ class Replay:
     unit: Unit = "bytes"
 
 
-def replay_here(trace: Trace, capacity: Floats, buffer: Floats) -> Replayed:
-    return replay(trace.arrivals(), capacity, buffer)
-
-
-def replay_rows(
-    trace: Trace, capacity: Floats, buffer: Floats, *, replayer: Replayer = replay_here
-) -> list[Replay]:
-    result = replayer(trace, capacity, buffer)
+def replay_rows(trace: Trace, capacity: Floats, buffer: Floats) -> list[Replay]:
+    # Partitions take two rounds, which one machine's cores do not make up for.
+    if trace.cluster and trace.partitions:
+        result = replay_partitioned(trace, capacity, buffer)
+    else:
+        result = replay(trace.arrivals(), capacity, buffer)
     note = (
         "" if trace.span else "Every record has the same time, so there is no time to average over."
     )

@@ -108,32 +108,37 @@ def added(streams: Sequence[Arrivals]) -> Arrivals:
     return Arrivals(parts[0].gap, floats(jump), floats(flow))
 
 
-def from_packets(batches: Iterable[tuple[Floats, Floats]]) -> Iterator[Arrivals]:
-    """Arrivals of time-ordered (time, size) batches."""
+def from_packets(
+    batches: Iterable[tuple[Floats, Floats]], end: float | None = None
+) -> Iterator[Arrivals]:
+    """Arrivals of time-ordered (time, size) batches, up to `end` or the last of them."""
     held: tuple[Floats, Floats] | None = None
     for batch in batches:
         if held is not None:
             yield _packets(*held, until=batch[0][0])
         held = batch
     if held is not None:
-        yield _packets(*held, until=held[0][-1])
+        yield _packets(*held, until=held[0][-1] if end is None else end)
 
 
-def from_sessions(batches: Iterable[tuple[Floats, Floats, Floats]]) -> Iterator[Arrivals]:
-    """Arrivals of (start, duration, size) batches that are ordered by start."""
+def from_sessions(
+    batches: Iterable[tuple[Floats, Floats, Floats]], end: float | None = None
+) -> Iterator[Arrivals]:
+    """Arrivals of (start, duration, size) batches ordered by start, up to `end` or their own."""
     open_ends, open_rates = floats([]), floats([])
     upcoming = iter(batches)
     batch = next(upcoming, None)
     while batch is not None:
         start, duration, size = batch
         batch = next(upcoming, None)
-        end = start + duration
-        lasts = end > start
-        rate = np.divide(size, end - start, out=np.zeros(size.size), where=lasts)
+        stop = start + duration
+        lasts = stop > start
+        rate = np.divide(size, stop - start, out=np.zeros(size.size), where=lasts)
         carried = open_rates.sum(dtype=np.longdouble)
-        ends = np.concatenate([open_ends, end[lasts]])
+        ends = np.concatenate([open_ends, stop[lasts]])
         rates = np.concatenate([open_rates, rate[lasts]])
-        until = batch[0][0] if batch is not None else ends.max(initial=start[-1])
+        last = ends.max(initial=start[-1]) if end is None else end
+        until = last if batch is None else batch[0][0]
         closing = ends <= until
         open_ends, open_rates = ends[~closing], rates[~closing]
 

@@ -9,7 +9,8 @@ import pyarrow.compute as pc
 from heavyfit.arrays import Flags, Floats
 from heavyfit.errors import InputError, suggestion
 from heavyfit.traces.periods import flow_of_record
-from heavyfit.traces.trace import Extent, Trace, column, with_columns
+from heavyfit.traces.tables import column, with_columns
+from heavyfit.traces.trace import Trace
 from heavyfit.units import format_size
 
 
@@ -53,8 +54,8 @@ def by_size(trace: Trace, size: float) -> tuple[Trace, Trace]:
     small: Flags = np.bincount(flow, sizes)[flow] <= size
     shown = format_size(size, trace.unit)
     return (
-        _named(_of_table(trace, trace.head.filter(small)), f"flows up to {shown}"),
-        _named(_of_table(trace, trace.head.filter(~small)), f"flows above {shown}"),
+        _named(trace.of_table(trace.head.filter(small)), f"flows up to {shown}"),
+        _named(trace.of_table(trace.head.filter(~small)), f"flows above {shown}"),
     )
 
 
@@ -71,7 +72,7 @@ def capped(trace: Trace, size: float) -> Trace:
     scaled = {"bytes", "duration"} & set(trace.head.schema.names)
     table = with_columns(trace.head, **{name: column(trace.head, name) * share for name in scaled})
     return _named(
-        _of_table(trace, table.filter(share > 0)), f"flows cut at {format_size(size, trace.unit)}"
+        trace.of_table(table.filter(share > 0)), f"flows cut at {format_size(size, trace.unit)}"
     )
 
 
@@ -84,11 +85,6 @@ def _flows(trace: Trace) -> tuple[np.ndarray, Floats]:
             "shorter --window."
         )
     return flow_of_record(trace), column(trace.head, "bytes")
-
-
-def _of_table(trace: Trace, table: pa.Table) -> Trace:
-    extent = Extent().including(table) if len(table) else Extent()
-    return replace(trace, extent=extent, batches=lambda *, labels: [table])
 
 
 def _named(part: Trace, name: str) -> Trace:

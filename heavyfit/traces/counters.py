@@ -5,7 +5,7 @@ import pyarrow as pa
 
 from heavyfit.arrays import Flags, Floats
 from heavyfit.traces.formats.source import Ledger
-from heavyfit.traces.trace import codes, column
+from heavyfit.traces.tables import codes, column
 
 _WRAPS_AT = (2.0**32, 2.0**53, 2.0**64)
 _LEAST_POLLS = 8

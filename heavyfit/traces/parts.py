@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import get_args
 
 import numpy as np
@@ -11,13 +11,17 @@ import pyarrow as pa
 from heavyfit.arrays import Floats
 from heavyfit.errors import InputError
 from heavyfit.options import Kind
-from heavyfit.traces.formats.source import FORMAT_KEY, KIND_KEY, UNIT_KEY, Ledger
+from heavyfit.progress import counted
+from heavyfit.traces.formats.source import FORMAT_KEY, KIND_KEY, UNIT_KEY, Block, Ledger, runs_of
 from heavyfit.traces.ordering import Spool, regrouped
+from heavyfit.traces.partitions import Cluster, Partition, spread, survey
 from heavyfit.traces.records import RecordReader
-from heavyfit.traces.trace import column
+from heavyfit.traces.tables import Batches, Extent, column, with_columns
+from heavyfit.traces.trace import in_order, partitions_in_order
 from heavyfit.units import Unit
 
 TRACE_FORMAT = 1
+PARTITION_ROWS, _MOST_PARTITIONS = 4_000_000, 2000
 
 
 @dataclass(frozen=True)
@@ -69,7 +73,55 @@ class Part:
 
     @cached_property
     def _spool(self) -> Spool:
-        return Spool(self.reader.read(self.ledger, labels=True))
+        return Spool(counted(self.reader.read(self.ledger, labels=True), f"reading {self.name}"))
 
     def _stated(self, key: bytes) -> str:
         return self.reader.source.metadata.get(key, b"").decode(errors="replace")
+
+
+def read_parts(
+    parts: list[Part], kind: Kind | None, cluster: Cluster | None
+) -> tuple[Extent, Batches, tuple[Partition, ...]]:
+    """Total the files, in partitions if they are large and allow it."""
+    blocks = [(part, block) for part in parts for block in part.reader.source.blocks]
+    rows = [block.rows for _, block in blocks]
+    runs = runs_of(rows, max(PARTITION_ROWS, sum(rows) // _MOST_PARTITIONS))
+    if len(runs) > 1 and all(part.reader.source.blocks for part in parts):
+        found = spread(
+            partial(_survey, kind=kind), [blocks[run] for run in runs], cluster, "reading"
+        )
+        for _, ledger in found:
+            parts[0].ledger.add(ledger)
+        return partitions_in_order([partition for partition, _ in found])
+
+    def read(*, labels: bool, counting: bool = False) -> Iterator[pa.Table]:
+        return (
+            _shaped(table, kind)
+            for part in parts
+            for table in part.read(labels=labels, counting=counting)
+        )
+
+    return *in_order(read, first_pass=read(labels=False, counting=True)), ()
+
+
+def _survey(blocks: list[tuple[Part, Block]], kind: Kind | None) -> tuple[Partition, Ledger]:
+    def read(*, labels: bool, ledger: Ledger | None = None) -> Iterator[pa.Table]:
+        for part, block in blocks:
+            for table in part.reader.read(ledger or Ledger(), labels=labels, block=block):
+                yield _shaped(table, kind)
+
+    ledger = Ledger()
+    partition = survey(read, read(labels=False, ledger=ledger))
+    ledger.notes |= blocks[0][0].ledger.notes  # on another machine, those went to a copy
+    return partition, ledger
+
+
+def _shaped(table: pa.Table, kind: Kind | None) -> pa.Table:
+    has_durations = "duration" in table.schema.names
+    if kind == "packets" and has_durations:
+        return table.drop_columns("duration")
+    return (
+        with_columns(table, duration=np.zeros(len(table)))
+        if kind == "sessions" and not has_durations
+        else table
+    )

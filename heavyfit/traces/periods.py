@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from heavyfit.arrays import Flags, Floats, Ints, floats
-from heavyfit.traces.trace import Trace, codes, column
+from heavyfit.traces.tables import codes, column
+from heavyfit.traces.trace import Trace
 
 _LEAST_GAPS = 20
 _LEAST_PIECES, _SHORTEST_TIMEOUT = 3, 10.0

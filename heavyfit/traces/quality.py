@@ -6,7 +6,8 @@ import numpy as np
 
 from heavyfit.arrays import floats
 from heavyfit.traces.periods import clock_step, sessions, split_by_timeout
-from heavyfit.traces.trace import Trace, codes, column
+from heavyfit.traces.tables import codes, column
+from heavyfit.traces.trace import Trace
 from heavyfit.traces.windows import name_moment
 from heavyfit.units import format_fraction, format_size, format_time
 

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import PurePosixPath
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import pyarrow as pa
@@ -19,12 +19,15 @@ from heavyfit.traces.dialects import plain_name
 from heavyfit.traces.files import File
 from heavyfit.traces.formats.source import NOTES_KEY, SYNTHETIC_KEY, Ledger
 from heavyfit.traces.ordering import by_time, regrouped
-from heavyfit.traces.parts import Part
+from heavyfit.traces.partitions import Cluster
+from heavyfit.traces.parts import Part, read_parts
+from heavyfit.traces.recent import files_of_last, last_of
 from heavyfit.traces.records import RecordReader
 from heavyfit.traces.series import is_regular, median_step, with_slots
-from heavyfit.traces.sources import TraceInput, open_sources
+from heavyfit.traces.sources import TraceInput, each_input, open_sources
+from heavyfit.traces.tables import Batches, Extent, column, with_columns
 from heavyfit.traces.times import Origin
-from heavyfit.traces.trace import Batches, Extent, Trace, column, in_order, with_columns
+from heavyfit.traces.trace import Trace, in_order
 from heavyfit.units import format_size, parse_time
 from heavyfit.validation import check_reading
 
@@ -35,14 +38,33 @@ _FEW_SKIPPED = 10
 _ROWS_TO_TELL_KIND = 200_000
 
 
-def open_trace(given: "TraceInput | Sequence[File]", **reading: Unpack[Reading]) -> Trace:
+def open_trace(
+    given: "TraceInput | Sequence[File]",
+    *,
+    cluster: Cluster | None = None,
+    **reading: Unpack[Reading],
+) -> Trace:
     """Check and total a trace, in the direction that a queue gets. Several inputs add up to one."""
-    trace = open_both_ways(given, **reading)
+    trace = open_both_ways(given, cluster=cluster, **reading)
     return one_way(trace, reading.get("direction"))
 
 
-def open_both_ways(given: "TraceInput | Sequence[File]", **reading: Unpack[Reading]) -> Trace:
-    reading, origin, ledger = check_reading(reading), Origin(), Ledger()
+def open_both_ways(
+    given: "TraceInput | Sequence[File]",
+    *,
+    cluster: Cluster | None = None,
+    **reading: Unpack[Reading],
+) -> Trace:
+    reading, inputs = check_reading(reading), each_input(given)
+    if "last" not in reading:
+        return _open(inputs, reading, cluster)
+    seconds = parse_time(reading["last"])
+    recent = files_of_last(inputs, seconds, lambda file: _open([file], reading, cluster))
+    return last_of(_open(recent, reading, cluster), seconds)
+
+
+def _open(given: list[Any], reading: Reading, cluster: Cluster | None) -> Trace:
+    origin, ledger = Origin(), Ledger()
     parts = [
         Part(RecordReader(source, reading, origin, ledger), ledger)
         for source in open_sources(given, reading)
@@ -57,14 +79,8 @@ def open_both_ways(given: "TraceInput | Sequence[File]", **reading: Unpack[Readi
         for i in np.argsort([times[0] if times.size else 0.0 for times in early], kind="stable")
     ]
 
-    def read(*, labels: bool, counting: bool = False) -> Iterator[pa.Table]:
-        return (
-            _shaped(table, stated)
-            for part in parts
-            for table in part.read(labels=labels, counting=counting)
-        )
-
-    extent, batches = in_order(read, first_pass=read(labels=False, counting=True))
+    extent, batches, partitions = read_parts(parts, stated, cluster)
+    as_stored = batches
     _check_totals(name, extent, ledger)
     opening = column(next(regrouped(batches(labels=False), _ROWS_TO_TELL_KIND)), "time")
     kind = stated or ("series" if is_regular(opening) or all(map(is_regular, early)) else "packets")
@@ -92,6 +108,8 @@ def open_both_ways(given: "TraceInput | Sequence[File]", **reading: Unpack[Readi
         skipped=ledger.skips,
         notes=(*_provenance(parts, reading), *ledger.messages),
         idle_gap=parse_time(reading["idle_gap"]) if "idle_gap" in reading else None,
+        partitions=partitions if batches is as_stored else (),
+        cluster=cluster,
     )
     if (
         "class" in trace.head.schema.names
@@ -135,17 +153,6 @@ def one_way(trace: Trace, direction: str | None) -> Trace:
         f"{format_size(total, trace.unit)} in all."
     )
     return replace(chosen, both_ways=total, notes=(*trace.notes, note))
-
-
-def _shaped(table: pa.Table, kind: Kind | None) -> pa.Table:
-    has_durations = "duration" in table.schema.names
-    if kind == "packets" and has_durations:
-        return table.drop_columns("duration")
-    return (
-        with_columns(table, duration=np.zeros(len(table)))
-        if kind == "sessions" and not has_durations
-        else table
-    )
 
 
 def _is_cumulative(

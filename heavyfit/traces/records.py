@@ -17,7 +17,7 @@ from heavyfit.errors import InputError
 from heavyfit.options import Reading
 from heavyfit.traces.columns import find_layout
 from heavyfit.traces.dates import DateReader
-from heavyfit.traces.formats.source import Ledger, Source
+from heavyfit.traces.formats.source import Block, Ledger, Source
 from heavyfit.traces.times import FIRST_DATE, LAST_DATE, Origin, TimeReader
 from heavyfit.traces.values import NumberReader, is_text, trimmed
 from heavyfit.units import parse_time
@@ -31,13 +31,15 @@ class RecordReader:
         self._reading, self._origin, self._notes = reading, origin, notes
         self._numbers = NumberReader(source.name, reading.get("decimal"), source.separator)
 
-    def read(self, ledger: Ledger, *, labels: bool) -> Iterator[pa.Table]:
+    def read(
+        self, ledger: Ledger, *, labels: bool, block: Block | None = None
+    ) -> Iterator[pa.Table]:
         filters = {
             "class": self._reading.get("only_class"),
             "source": self._reading.get("only_source"),
         }
         labels = labels or any(filters.values())
-        for raw in self.source.tables(self.layout.needed(labels=labels), ledger):
+        for raw in (block or self.source).tables(self.layout.needed(labels=labels), ledger):
             if self.source.slow:
                 raw = _without_blank_rows(raw)
             if self.layout.status:

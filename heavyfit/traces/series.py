@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from heavyfit.arrays import Floats
 from heavyfit.traces.ordering import by_time
-from heavyfit.traces.trace import column
+from heavyfit.traces.tables import column
 
 
 def is_regular(time: Floats) -> bool:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pyarrow as pa
 
@@ -19,17 +19,23 @@ OneInput: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | pa.Table"
 TraceInput: TypeAlias = "OneInput | Sequence[OneInput]"
 
 
-def open_sources(given: "TraceInput | Sequence[File]", reading: Reading) -> list[Source]:
-    sources: list[Source] = []
+def each_input(given: "TraceInput | Sequence[File]") -> list[Any]:
+    """Files and tables, one by one."""
+    inputs: list[Any] = []
     for item in given if isinstance(given, list | tuple) else [given]:
-        if isinstance(item, str | os.PathLike | File):
-            files = [item] if isinstance(item, File) else find_files(item)
-            sources += [with_partitions(open_file(file, reading), file) for file in files]
-        else:
-            sources.append(_in_memory(item))
-    if not sources:
+        inputs += find_files(item) if isinstance(item, str | os.PathLike) else [item]
+    if not inputs:
         raise InputError("no trace was given. Name a file, a folder or a glob.")
-    return sources
+    return inputs
+
+
+def open_sources(given: "TraceInput | Sequence[File]", reading: Reading) -> list[Source]:
+    return [
+        with_partitions(open_file(item, reading), item)
+        if isinstance(item, File)
+        else _in_memory(item)
+        for item in each_input(given)
+    ]
 
 
 def _in_memory(data: object) -> Source:

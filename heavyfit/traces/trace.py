@@ -1,63 +1,31 @@
 """A checked trace that can be read again and again, in order of time, in bounded memory."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Protocol
+from itertools import repeat
+from typing import TypeVar
 
-import numpy as np
 import pyarrow as pa
 
-from heavyfit.arrays import Floats, Ints
 from heavyfit.errors import InputError
 from heavyfit.options import Kind
+from heavyfit.progress import counted
 from heavyfit.threads import read_ahead
 from heavyfit.traces import arrivals
 from heavyfit.traces.arrivals import Arrivals
 from heavyfit.traces.formats.source import Skip
 from heavyfit.traces.ordering import by_time, sorted_on_disk
 from heavyfit.traces.outline import thinned
+from heavyfit.traces.partitions import Cluster, Partition, Stretch, spread, stretches, survey
+from heavyfit.traces.tables import Batches, Extent
 from heavyfit.traces.times import FIRST_DATE
 from heavyfit.units import Unit
 
 ROWS_IN_MEMORY = 1_000_000
 
-
-class Batches(Protocol):
-    def __call__(self, *, labels: bool) -> Iterable[pa.Table]:
-        """Read the records. Without `labels`, source, class and flow may be left out."""
-
-
-@dataclass(frozen=True)
-class Extent:
-    """Totals of some records. Times are in seconds from the trace's origin."""
-
-    records: int = 0
-    volume: float = 0.0
-    first: float = math.inf
-    last: float = -math.inf
-    """The start of the last record."""
-    end: float = -math.inf
-    ordered: bool = True
-    reverse: float = 0.0
-    """The part of the volume that went the other way."""
-
-    def including(self, table: pa.Table) -> "Extent":
-        time = column(table, "time")
-        ordered = self.ordered and time[0] >= self.last and bool(np.all(time[1:] >= time[:-1]))
-        first, last = (time[0], time[-1]) if ordered else (time.min(), time.max())
-        end = (time + column(table, "duration")).max() if "duration" in table.schema.names else last
-        reverse = np.nansum(column(table, "reverse")) if "reverse" in table.schema.names else 0
-        return Extent(
-            self.records + time.size,
-            self.volume + float(column(table, "bytes").sum()),
-            min(self.first, float(first)),
-            max(self.last, float(last)),
-            max(self.end, float(end)),
-            bool(ordered),
-            self.reverse + float(reverse),
-        )
+_In = TypeVar("_In")
+_Out = TypeVar("_Out")
 
 
 @dataclass(frozen=True)
@@ -78,6 +46,9 @@ class Trace:
     notes: tuple[str, ...] = ()
     idle_gap: float | None = None
     """The user's choice of the silence that ends a flow."""
+    partitions: tuple[Partition, ...] = field(default=(), repr=False)
+    """The same records as `batches`, where they can be read in parts."""
+    cluster: Cluster | None = field(default=None, repr=False)
 
     @property
     def span(self) -> float:
@@ -106,14 +77,23 @@ class Trace:
 
     def arrivals(self) -> Iterator[Arrivals]:
         """Every record, exactly, as the queue meets it."""
-        tables = self.batches(labels=False)
-        if self.kind == "packets":
-            pieces = arrivals.from_packets((column(t, "time"), column(t, "bytes")) for t in tables)
-        else:
-            pieces = arrivals.from_sessions(
-                (column(t, "time"), column(t, "duration"), column(t, "bytes")) for t in tables
-            )
-        return read_ahead(pieces)
+        pieces = Stretch(self.batches).arrivals(packets=self.kind == "packets")
+        return counted(read_ahead(pieces), f"going through {self.name}")
+
+    def by_stretch(
+        self,
+        function: Callable[[Iterator[Arrivals], _In], _Out],
+        arguments: Iterable[_In],
+        step: str,
+    ) -> list[_Out]:
+        """The function of each partition's arrivals, and of an argument for each."""
+        packets = self.kind == "packets"
+        return spread(
+            lambda pair: function(pair[0].arrivals(packets=packets), pair[1]),
+            list(zip(stretches(self.partitions), arguments, strict=False)),
+            self.cluster,
+            f"{step} {self.name}",
+        )
 
     @property
     def grain(self) -> float:
@@ -123,6 +103,8 @@ class Trace:
     @cached_property
     def outline(self) -> Arrivals:
         """The whole trace's arrivals in bounded memory, to within `grain`."""
+        if self.partitions:
+            return arrivals.joined(self.by_stretch(thinned, repeat(self.grain), "outlining"))
         if self.grain:
             return thinned(self.arrivals(), self.grain)
         return arrivals.joined(self.arrivals())
@@ -139,56 +121,63 @@ class Trace:
 
     def excerpt(self) -> "Trace":
         """The records of `head` as a trace of their own."""
-        if not self.grain:
-            return self
-        head = self.head
-        return replace(self, extent=Extent().including(head), batches=lambda *, labels: [head])
+        return self.of_table(self.head) if self.grain else self
+
+    def of_table(self, table: pa.Table) -> "Trace":
+        return replace(
+            self, extent=Extent.of(table), batches=lambda *, labels: [table], partitions=()
+        )
 
     def derived(self, change: Callable[[pa.Table], pa.Table], *, labels: bool = False) -> "Trace":
         """The trace with each batch changed. `labels` says that the change reads them."""
-        needs_labels = labels
-
-        def read(*, labels: bool) -> Iterator[pa.Table]:
-            changed = map(change, self.batches(labels=labels or needs_labels))
-            return (table for table in changed if len(table))
-
-        extent, batches = in_order(read)
-        return replace(self, extent=extent, batches=batches)
-
-
-def column(table: pa.Table, name: str) -> Floats:
-    values: Floats = table[name].to_numpy()
-    return values
-
-
-def codes(table: pa.Table, name: str) -> Ints:
-    """A small number for each distinct value of a column, or zeros if there is no such column."""
-    if name not in table.schema.names:
-        return np.zeros(len(table), dtype=np.int32)
-    encoded = table[name].combine_chunks().dictionary_encode(null_encoding="encode")
-    return np.asarray(encoded.indices.to_numpy())
-
-
-def with_columns(table: pa.Table, **changed: Floats) -> pa.Table:
-    return pa.table(dict(zip(table.schema.names, table.columns, strict=True)) | changed)
+        readers = [_changed(part.batches, change, labels) for part in self.partitions]
+        if not readers:
+            extent, batches = in_order(_changed(self.batches, change, labels))
+            return replace(self, extent=extent, batches=batches)
+        found = spread(survey, readers, self.cluster, f"choosing from {self.name}")
+        extent, batches, partitions = partitions_in_order(found)
+        return replace(self, extent=extent, batches=batches, partitions=partitions)
 
 
 def in_order(
     read: Batches, *, first_pass: Iterable[pa.Table] | None = None
 ) -> tuple[Extent, Batches]:
-    """Total the records, and settle where they are read from in order of time.
+    """Total the records, and settle where they are read from in order of time."""
+    tables = read_ahead(read(labels=False) if first_pass is None else first_pass)
+    extent = sum(map(Extent.of, counted(tables, "reading")), Extent())
+    return extent, _ordered(read, extent)
 
-    A small trace stays in memory, a large one that is ordered is read from its files each time,
+
+def partitions_in_order(found: list[Partition]) -> tuple[Extent, Batches, tuple[Partition, ...]]:
+    """The same for partitions, which are of further use if they follow one another in time."""
+    filled = tuple(part for part in found if part.extent.records)
+    extent = sum((part.extent for part in filled), Extent())
+
+    def read(*, labels: bool) -> Iterator[pa.Table]:
+        return (table for part in filled for table in part.batches(labels=labels))
+
+    batches = _ordered(read, extent)
+    return extent, batches, filled if batches is read else ()
+
+
+def _ordered(read: Batches, extent: Extent) -> Batches:
+    """A small trace stays in memory, a large one that is ordered is read from its files each time,
     and any other is sorted into scratch files.
     """
-    extent = Extent()
-    for table in read_ahead(read(labels=False) if first_pass is None else first_pass):
-        extent = extent.including(table)
     if extent.records > ROWS_IN_MEMORY and extent.ordered:
-        return extent, read
+        return read
     held: Iterable[pa.Table] = []
     if extent.records > ROWS_IN_MEMORY:
-        held = sorted_on_disk(read(labels=True), rows_in_memory=ROWS_IN_MEMORY)
+        held = sorted_on_disk(counted(read(labels=True), "sorting"), rows_in_memory=ROWS_IN_MEMORY)
     elif extent.records:
         held = [by_time(read(labels=True))]
-    return extent, lambda *, labels: held
+    return lambda *, labels: held
+
+
+def _changed(
+    batches: Batches, change: Callable[[pa.Table], pa.Table], needs_labels: bool
+) -> Batches:
+    def read(*, labels: bool) -> Iterator[pa.Table]:
+        return filter(len, map(change, batches(labels=labels or needs_labels)))
+
+    return read

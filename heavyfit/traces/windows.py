@@ -6,7 +6,8 @@ import numpy as np
 import pyarrow as pa
 
 from heavyfit.errors import InputError
-from heavyfit.traces.trace import Trace, column, with_columns
+from heavyfit.traces.tables import column, with_columns
+from heavyfit.traces.trace import Trace
 from heavyfit.units import format_time, parse_time
 
 
@@ -28,8 +29,13 @@ def between(trace: Trace, start: float, end: float) -> Trace:
         whole = (time >= low) & (time + duration <= high)
         share = np.divide(lasts, duration, out=np.ones(time.size), where=~whole & (duration > 0))
         inside = (time < high) & ((time >= low) | (lasts > 0))
-        lengths, sizes = np.where(whole, duration, lasts), column(table, "bytes") * share
-        return with_columns(table, time=begins, duration=lengths, bytes=sizes).filter(inside)
+        sizes = {
+            name: column(table, name) * share
+            for name in ("bytes", "reverse")
+            if name in table.schema.names
+        }
+        lengths = np.where(whole, duration, lasts)
+        return with_columns(table, time=begins, duration=lengths, **sizes).filter(inside)
 
     window = trace.derived(clip)
     if not window.extent.volume:

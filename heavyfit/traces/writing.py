@@ -10,7 +10,8 @@ import pyarrow.parquet as pq
 from heavyfit.storage import replacing
 from heavyfit.traces.formats.source import FORMAT_KEY, KIND_KEY, NOTES_KEY, UNIT_KEY
 from heavyfit.traces.parts import TRACE_FORMAT
-from heavyfit.traces.trace import Trace, column
+from heavyfit.traces.tables import column
+from heavyfit.traces.trace import Trace
 
 
 def write_trace(trace: Trace, path: Path) -> None:

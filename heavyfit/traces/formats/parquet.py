@@ -3,6 +3,7 @@ types and columns.
 """
 
 from collections.abc import Iterator
+from functools import partial
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -11,7 +12,7 @@ import pyarrow.parquet as pq
 from heavyfit.errors import InputError
 from heavyfit.traces.files import File
 from heavyfit.traces.formats import source
-from heavyfit.traces.formats.source import Ledger, Source, timestamp_columns
+from heavyfit.traces.formats.source import Block, Ledger, Source, runs_of, timestamp_columns
 from heavyfit.traces.formats.streams import byte_blocks, compression, damaged
 
 _LATEST_MS = 2**63 // 10**6  # the year 2262, where nanoseconds wrap
@@ -20,7 +21,9 @@ _LATEST_MS = 2**63 // 10**6  # the year 2262, where nanoseconds wrap
 def open_parquet(file: File) -> Source:
     unpacked = b"".join(byte_blocks(file)) if compression(file) else None
 
-    def batches(columns: list[str], int96_unit: str = "ns") -> Iterator[pa.RecordBatch]:
+    def batches(
+        columns: list[str], groups: list[int] | None = None, int96_unit: str = "ns"
+    ) -> Iterator[pa.RecordBatch]:
         with pa.BufferReader(unpacked) if unpacked else file.open() as stream:
             try:
                 reader = pq.ParquetFile(
@@ -29,21 +32,24 @@ def open_parquet(file: File) -> Source:
                     buffer_size=1 << 20,
                     coerce_int96_timestamp_unit=int96_unit,
                 )
-                yield from reader.iter_batches(source.BATCH_ROWS, columns=columns)
+                yield from reader.iter_batches(source.BATCH_ROWS, groups, columns)
             except (pa.ArrowException, OSError) as error:
                 raise damaged(file, error) from error
 
     with pa.BufferReader(unpacked) if unpacked else file.open() as stream:
         try:
-            layout = pq.read_metadata(stream).schema
+            footer = pq.read_metadata(stream)
+            layout = footer.schema
             schema = layout.to_arrow_schema()
         except (pa.ArrowException, OSError, UnicodeError) as error:
             raise damaged(file, error) from error
     unchecked = {column.name for column in layout if column.physical_type == "INT96"}
 
-    def read(columns: list[str], ledger: Ledger) -> Iterator[pa.Table]:
+    def read(
+        columns: list[str], ledger: Ledger, groups: list[int] | None = None
+    ) -> Iterator[pa.Table]:
         for name in unchecked & set(columns):
-            for batch in batches([name], "ms"):
+            for batch in batches([name], int96_unit="ms"):
                 if (pc.max(pc.abs(batch[name].cast(pa.int64()))).as_py() or 0) > _LATEST_MS:
                     raise InputError(
                         f"column {name!r} of {file.path} holds INT96 dates outside the "
@@ -52,7 +58,14 @@ def open_parquet(file: File) -> Source:
                         "placeholder dates."
                     )
             unchecked.discard(name)
-        return (pa.Table.from_batches([batch]) for batch in batches(columns))
+        return (pa.Table.from_batches([batch]) for batch in batches(columns, groups))
+
+    numbers = list(range(footer.num_row_groups))
+    rows = [footer.row_group(number).num_rows for number in numbers]
+    blocks = (
+        Block(sum(rows[run]), partial(read, groups=numbers[run]))
+        for run in runs_of(rows, source.BLOCK_ROWS)
+    )
 
     return Source(
         file.path,
@@ -61,4 +74,5 @@ def open_parquet(file: File) -> Source:
         read,
         timestamps=timestamp_columns(schema),
         metadata=schema.metadata or {},
+        blocks=() if unpacked else tuple(blocks),
     )

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from heavyfit.traces.files import File
 
-BATCH_ROWS = 262_144
+BATCH_ROWS, BLOCK_ROWS = 262_144, 1_000_000
 # Keys of the metadata in the traces that heavyfit writes.
 SYNTHETIC_KEY, UNIT_KEY, KIND_KEY = b"heavyfit.synthetic", b"heavyfit.unit", b"heavyfit.kind"
 FORMAT_KEY, NOTES_KEY = b"heavyfit.format", b"heavyfit.notes"
@@ -40,6 +40,13 @@ class Ledger:
         self._skips[reason] = Skip(reason, before.records + records, before.bytes + size)
         self.faulty += records * faulty
 
+    def add(self, other: "Ledger") -> None:
+        for skip in other.skips:
+            self.skip(skip.reason, skip.records, skip.bytes, faulty=False)
+        self.faulty += other.faulty
+        self.changed += other.changed
+        self.notes |= other.notes
+
     def note(self, text: str) -> None:
         self.notes[text] = None
 
@@ -55,19 +62,31 @@ class Ledger:
         )
 
 
+Tables = Callable[[list[str], Ledger], Iterator[pa.Table]]
+"""Reads the named columns, and enters what it cannot read in the ledger."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some rows of a source that can be read without those before them."""
+
+    rows: int
+    tables: Tables
+
+
 @dataclass(frozen=True)
 class Source:
     name: str
     format: str
     columns: list[str]
-    tables: Callable[[list[str], Ledger], Iterator[pa.Table]]
-    """Reads the named columns, and enters what it cannot read in the ledger."""
+    tables: Tables
     slow: bool = False
     """Whether it is worth parsing only once."""
     timestamps: tuple[str, ...] = ()
     """The columns that are stored as timestamps."""
     metadata: dict[bytes, bytes] = field(default_factory=dict)
     separator: str = ""
+    blocks: tuple[Block, ...] = ()
 
 
 def timestamp_columns(schema: pa.Schema) -> tuple[str, ...]:
@@ -82,10 +101,29 @@ def with_partitions(source: Source, file: File) -> Source:
         if key not in source.columns and key in ("class", "source")
     }
 
-    def read(columns: list[str], ledger: Ledger) -> Iterator[pa.Table]:
-        for table in source.tables([name for name in columns if name not in extra], ledger):
-            for name in extra.keys() & set(columns):
-                table = table.append_column(name, pa.repeat(extra[name], len(table)))
-            yield table
+    def extended(tables: Tables) -> Tables:
+        def read(columns: list[str], ledger: Ledger) -> Iterator[pa.Table]:
+            for table in tables([name for name in columns if name not in extra], ledger):
+                for name in extra.keys() & set(columns):
+                    table = table.append_column(name, pa.repeat(extra[name], len(table)))
+                yield table
 
-    return replace(source, columns=[*source.columns, *extra], tables=read) if extra else source
+        return read
+
+    if not extra:
+        return source
+    blocks = tuple(Block(block.rows, extended(block.tables)) for block in source.blocks)
+    return replace(
+        source, columns=[*source.columns, *extra], tables=extended(source.tables), blocks=blocks
+    )
+
+
+def runs_of(sizes: list[int], least: int) -> list[slice]:
+    """Neighbours gathered until their sizes add up to `least`."""
+    runs, start, total = [], 0, 0
+    for end, size in enumerate(sizes, 1):
+        total += size
+        if total >= least or end == len(sizes):
+            runs.append(slice(start, end))
+            start, total = end, 0
+    return runs

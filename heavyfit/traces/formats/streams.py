@@ -1,6 +1,7 @@
 """A file's bytes and lines, whatever its compression and encoding."""
 
 import codecs
+import re
 from collections.abc import Iterator
 
 import pyarrow as pa
@@ -21,6 +22,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CONTROLS = set(map(chr, range(32))) - set("\t\n\r\f\x1a\x1b")
+# The errors of Arrow's remote file systems have no number.
+_REMOTE_FAULT = re.compile(r"AWS Error|google::cloud|Azure Error|HDFS|curlCode")
 _LEGACY = "heavyfit.cp1252"
 
 
@@ -95,7 +98,7 @@ def first_text(file: File, encoding: str | None) -> str:
 
 def damaged(file: File, error: Exception) -> Exception:
     """The user's error, unless it is the disk's or the network's."""
-    if getattr(error, "errno", None):
+    if getattr(error, "errno", None) or _REMOTE_FAULT.search(str(error)):
         return error
     return InputError(
         f"{file.path} is cut off or damaged. If it is still being written, wait; otherwise "
