@@ -14,14 +14,14 @@ if TYPE_CHECKING:
     from heavyfit.api.models import fit, predict, sample, size
     from heavyfit.api.networks import share, tandem
     from heavyfit.api.traces import convert, inspect, replay, tail
-    from heavyfit.pipelines.commands import demo, run
+    from heavyfit.pipelines.commands import demo, run, serve
 
 _HOMES = {
     "api.links": ("analyze",),
     "api.models": ("fit", "predict", "sample", "size"),
     "api.networks": ("share", "tandem"),
     "api.traces": ("convert", "inspect", "replay", "tail"),
-    "pipelines.commands": ("demo", "run"),
+    "pipelines.commands": ("demo", "run", "serve"),
 }
 
 __all__ = [
@@ -36,6 +36,7 @@ __all__ = [
     "replay",
     "run",
     "sample",
+    "serve",
     "share",
     "size",
     "tail",

@@ -1,6 +1,7 @@
-"""Telling the user how long work is getting on. Short work stays silent."""
+"""Words on the terminal while the work goes on. Short work stays silent."""
 
 import logging
+import re
 import time
 from collections.abc import Iterable, Iterator, Sized
 from typing import TypeVar
@@ -8,13 +9,24 @@ from typing import TypeVar
 QUIET_SECONDS = 5.0
 
 _Piece = TypeVar("_Piece", bound=Sized)
+_CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 _log = logging.getLogger("heavyfit")
 _last_word = time.monotonic()
 
 
+def printable(text: str) -> str:
+    """Without the control characters by which a name could steer a terminal."""
+    return _CONTROLS.sub("?", text)
+
+
+class _Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return f"heavyfit: {printable(record.getMessage())}"
+
+
 def log_to_stderr() -> None:
     handler = logging.StreamHandler()
-    handler.setFormatter(logging.Formatter("heavyfit: %(message)s"))
+    handler.setFormatter(_Formatter())
     _log.handlers, _log.propagate = [handler], False
     _log.setLevel(logging.INFO)
 
@@ -31,6 +43,7 @@ def counted(pieces: Iterable[_Piece], step: str) -> Iterator[_Piece]:
     """The same pieces of a trace, with word of how many records have gone by."""
     done = 0
     for piece in pieces:
+        if done:
+            working_on(f"{step}: {done:,} records so far")
         yield piece
         done += len(piece)
-        working_on(f"{step}: {done:,} records so far")

@@ -12,6 +12,8 @@ from typing import Any
 
 from heavyfit.errors import InputError
 
+PARTIAL = ".partial"
+
 
 def plain(value: Any) -> Any:
     """A result as JSON's types. What is not finite becomes null."""
@@ -41,7 +43,7 @@ def to_json(value: Any) -> str:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A scratch name that becomes `path` once the block has filled it."""
-    scratch = path.with_name(f".{uuid.uuid4().hex}.partial")
+    scratch = path.with_name(f".{uuid.uuid4().hex}{PARTIAL}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield scratch

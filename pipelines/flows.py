@@ -1,75 +1,92 @@
-"""The flow, whose tasks are thin calls of the steps that `analyze` runs."""
+"""The flow: every link of a study, and then the index."""
 
 import os
 from collections.abc import Callable
-from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
 
-from prefect import flow, task
-from prefect.cache_policies import NO_CACHE
-from prefect.utilities.annotations import quote
+from prefect import flow
+from prefect.artifacts import create_markdown_artifact
 
-from heavyfit.api.links import describe_run, read_link
+from heavyfit.api.arguments import log
 from heavyfit.errors import InputError
-from heavyfit.pipelines.outcomes import LinkOutcome, StudyRun
-from heavyfit.pipelines.study import LinkSpec, load_study
-from heavyfit.planning.analysis import Analysis, Run, assemble
-from heavyfit.planning.fitting import fit_model
-from heavyfit.planning.forecast import Forecast, forecast
-from heavyfit.planning.measurement import Measurement, measure_link
-from heavyfit.planning.stationarity import Scope
-from heavyfit.report.files import write_analysis
-from heavyfit.report.pages import render
+from heavyfit.pipelines import schedules
+from heavyfit.pipelines.archive import Archive, locked
+from heavyfit.pipelines.cluster import dask_runner
+from heavyfit.pipelines.links import Job, run_link
+from heavyfit.pipelines.outcomes import LinkOutcome, LinksFailedError, StudyRun
+from heavyfit.pipelines.study import load_study, slug
+from heavyfit.progress import log_to_stderr
+from heavyfit.report.overview import Standing, index_page, markdown
 from heavyfit.storage import write_text
-
-_Result = TypeVar("_Result")
-
-
-def _step(name: str, function: Callable[..., _Result]) -> Callable[..., _Result]:
-    """A task whose arguments Prefect neither hashes nor walks through, as both cost seconds."""
-    made: Any = task(name=name, cache_policy=NO_CACHE, persist_result=False)(function)
-    return lambda *arguments, **options: made(*map(quote, arguments), **options)
+from heavyfit.units import parse_time
 
 
-def _report(
-    scope: Scope, predicted: Forecast, measured: Measurement, run: Run, *, folder: Path, title: str
-) -> Analysis:
-    return write_analysis(assemble(scope, predicted, measured, (), run), folder, title=title)
-
-
-read = _step("read", read_link)
-fit = _step("fit", fit_model)
-predict = _step("predict", forecast)
-replay = _step("replay", measure_link)
-report = _step("report", _report)
-
-
-@flow(name="heavyfit")
+@flow(name="heavyfit", persist_result=False)
 def study_flow(study: str) -> StudyRun:
-    path = Path(study)
-    loaded = load_study(path)
-    out = Path(os.path.normpath(path.parent / loaded.out))
-    links = tuple(_link(link, path.parent, out) for link in loaded.link)
-    write_text(out / "index.html", render("index.html", title=path.stem, links=links, out=out))
-    return StudyRun(links, out / "index.html")
-
-
-def _link(link: LinkSpec, home: Path, out: Path) -> LinkOutcome:
-    traces, question = link.traces(home), link.question
-    folder = out / link.folder / f"{datetime.now(UTC):%Y%m%dT%H%M%S}"
+    """Analyse each link of the study file at this path, and renew the index."""
+    if not schedules.is_deployed():
+        return _run(Path(study))
+    log_to_stderr()  # a scheduled run has a process of its own
+    schedules.cancel_overdue_runs()
     try:
-        scope = read(traces, question, link.reading)
-        predicted = predict(fit(scope, question.model, seed=question.seed), scope, question)
-        run = describe_run(link.trace, question, link.reading)
-        analysis = report(
-            scope, predicted, replay(scope, predicted), run, folder=folder, title=link.name
+        run = _run(Path(study))
+    except Exception as error:
+        log.error("The run failed. %s", error)
+        raise
+    log.info("The run is done: %s", ", ".join(f"{link.name} {link.status}" for link in run.links))
+    return run
+
+
+def _run(path: Path) -> StudyRun:
+    study = load_study(path)
+    out = Path(os.path.normpath(path.parent / Path(study.out).expanduser()))
+    jobs = [
+        Job(
+            link,
+            link.traces(path.parent),
+            Archive(out / link.folder),
+            parse_time(study.settle),
+            bool(study.dask),
         )
-    except InputError as error:
-        return LinkOutcome(link.name, "failed", str(error))
-    return LinkOutcome(
-        link.name,
-        analysis.answer.status,
-        f"{analysis.answer.headline} {analysis.answer.rate}",
-        analysis.report,
+        for link in study.link
+    ]
+    if study.dask:
+        with dask_runner(study.dask) as runner:
+            futures = [runner.submit(run_link, {"job": job}) for job in jobs]
+            outcomes = [
+                _outcome(job, future.result) for job, future in zip(jobs, futures, strict=True)
+            ]
+    else:
+        outcomes = [_outcome(job, partial(run_link, job)) for job in jobs]
+    with locked(out):
+        standings = list(map(_standing, jobs, outcomes))
+        write_text(out / "index.html", index_page(path.stem, standings))
+    for link in standings:
+        create_markdown_artifact(
+            markdown(link), key=slug(link.name, unique_by=str(out / link.folder))
+        )
+    run = StudyRun(tuple(outcomes), out / "index.html")
+    if run.failed:
+        raise LinksFailedError(run)
+    return run
+
+
+def _outcome(job: Job, result: Callable[[], LinkOutcome]) -> LinkOutcome:
+    try:
+        return result()
+    except (InputError, OSError) as error:
+        cause = str(error)
+    except Exception as error:  # not even a fault of ours may stop the other links
+        cause = f"{type(error).__name__}: {error}"
+    return LinkOutcome(job.link.name, "failed", cause)
+
+
+def _standing(job: Job, outcome: LinkOutcome) -> Standing:
+    try:
+        history = job.archive.history()
+    except (InputError, OSError):  # the link has failed, and says why
+        history = []
+    return Standing(
+        outcome.name, outcome.status, outcome.message, outcome.waiting, history, job.link.folder
     )

@@ -7,6 +7,7 @@ from dataclasses import fields
 from hashlib import sha256
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
+from zoneinfo import available_timezones
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
@@ -14,7 +15,8 @@ from heavyfit.api.arguments import listed
 from heavyfit.errors import InputError
 from heavyfit.options import GrowthBy, ModelChoice, Reading
 from heavyfit.planning.forecast import Question
-from heavyfit.validation import explain
+from heavyfit.units import parse_time
+from heavyfit.validation import check_reading, explain
 
 _Written = Annotated[str, Field(coerce_numbers_to_str=True)]
 """A quantity. A bare number is kept as text, so that a rate without a unit is refused here too."""
@@ -54,7 +56,7 @@ class LinkSpec(_Table):
             return keys
         reading = {key: value for key, value in keys.items() if key in Reading.__annotations__}
         return {key: value for key, value in keys.items() if key not in reading} | {
-            "reading": reading
+            "reading": check_reading(reading)
         }
 
     @field_validator("port", "weight", "first_class", mode="before")
@@ -68,13 +70,10 @@ class LinkSpec(_Table):
 
     @property
     def folder(self) -> str:
-        """The name itself where that is safe in a path, and otherwise a safe
-        one that is as unique.
-        """
+        """The name itself where that is safe in a path, or else a safe one that is as unique."""
         if re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,79}", self.name):
             return self.name
-        readable = re.sub(r"[^A-Za-z0-9]+", "-", self.name).strip("-")[:40]
-        return f"{readable or 'link'}-{sha256(self.name.encode()).hexdigest()[:8]}"
+        return slug(self.name, unique_by=self.name)
 
     def traces(self, home: Path) -> list[str]:
         """Paths are relative to the study file, whose own folder is no pattern."""
@@ -92,7 +91,24 @@ class LinkSpec(_Table):
 class Study(_Table):
     format: Literal[1] = 1
     out: str = "reports"
+    schedule: str | None = None
+    schedule_timezone: str = "UTC"
+    settle: str = "10s"
+    dask: str | None = None
     link: list[LinkSpec] = Field(min_length=1)
+
+    @field_validator("settle")
+    @classmethod
+    def _check_time(cls, text: str) -> str:
+        parse_time(text)
+        return text
+
+    @field_validator("schedule_timezone")
+    @classmethod
+    def _check_zone(cls, name: str) -> str:
+        if name != "UTC" and name not in available_timezones():
+            raise ValueError("give a zone like Europe/Berlin")
+        return name
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:
@@ -101,6 +117,12 @@ class Study(_Table):
             if folders.count(folder) > 1:
                 raise ValueError(f"two links are named {link.name!r}. Give each its own name")
         return self
+
+
+def slug(name: str, *, unique_by: str) -> str:
+    """A name that is safe in a path, and as a key in Prefect."""
+    readable = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:40]
+    return f"{readable or 'link'}-{sha256(unique_by.encode(errors='replace')).hexdigest()[:8]}"
 
 
 def load_study(path: Path) -> Study:

@@ -19,6 +19,7 @@ _MIDNIGHT = np.datetime64("2026-03-02T00:00", "us")
 _STUDY = """\
 # A demo on synthetic traces. Paths are relative to this file.
 out = "{out}"
+schedule = "0 6 * * *"  # for `heavyfit serve`
 
 # A day and a night of flow records: browsing and backups, from 80 hosts of three speeds.
 [[link]]

@@ -1,17 +1,25 @@
 import json
 import logging
 import os
+import shutil
+import tempfile
 from types import SimpleNamespace
 
 # Before numpy or Prefect is imported anywhere.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.update(DO_NOT_TRACK="1", PREFECT_SERVER_ANALYTICS_ENABLED="false")
 os.environ.pop("PREFECT_API_URL", None)
+os.environ["PREFECT_HOME"] = tempfile.mkdtemp()
 
 import numpy as np
 import pytest
 
+from heavyfit import progress
 from heavyfit.cli import main
+
+
+def pytest_unconfigure():
+    shutil.rmtree(os.environ["PREFECT_HOME"], ignore_errors=True)
 
 
 @pytest.fixture
@@ -20,8 +28,10 @@ def rng():
 
 
 @pytest.fixture
-def cli(capsys):
+def cli(capsys, monkeypatch):
     """Run the command line in this process. `.json` is what it printed, if it was asked for."""
+
+    monkeypatch.setattr(progress, "QUIET_SECONDS", np.inf)
 
     def run(*words):
         with pytest.raises(SystemExit) as stopped:

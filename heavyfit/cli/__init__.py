@@ -2,6 +2,7 @@
 
 import logging
 import os
+import signal
 import sys
 from collections.abc import Sequence
 
@@ -9,6 +10,7 @@ from cyclopts import CycloptsError
 
 from heavyfit.cli.commands import app
 from heavyfit.errors import InputError
+from heavyfit.progress import log_to_stderr
 
 MISTAKE, FAILURE, INTERRUPTED = 2, 1, 130
 
@@ -16,10 +18,10 @@ MISTAKE, FAILURE, INTERRUPTED = 2, 1, 130
 def main(words: Sequence[str] | None = None) -> None:
     # The matrices are small, and the replay has threads of its own.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    log, handler = logging.getLogger("heavyfit"), logging.StreamHandler()
-    handler.setFormatter(logging.Formatter("heavyfit: %(message)s"))
-    log.handlers, log.propagate = [handler], False
-    log.setLevel(logging.INFO)
+    log_to_stderr()
+    log = logging.getLogger("heavyfit")
+    # As for Ctrl-C, so that servers stop and scratch files go.
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         status = app(words, exit_on_error=False, print_error=False)
     except (CycloptsError, InputError) as error:
@@ -33,4 +35,6 @@ def main(words: Sequence[str] | None = None) -> None:
         status = FAILURE
     except KeyboardInterrupt:
         status = INTERRUPTED
+    finally:
+        signal.signal(signal.SIGTERM, before)
     sys.exit(status or 0)

@@ -1,5 +1,6 @@
 """The commands. Each calls the Python function of its name, and prints the result."""
 
+from contextlib import suppress
 from typing import Unpack
 
 from cyclopts import App, Parameter
@@ -375,7 +376,7 @@ def tandem(
 
 
 @app.command(sort_key=11)
-def run(study: str, /, *, json: flags.Json = False) -> int:
+def run(study: str, /, *, fail_on_miss: bool = False, json: flags.Json = False) -> int:
     """Run a study's Prefect flow once, for every link.
 
     Example: `heavyfit run study.toml`
@@ -384,10 +385,30 @@ def run(study: str, /, *, json: flags.Json = False) -> int:
     ----------
     study
         The study file.
+    fail_on_miss
+        Exit with status 3 if a link misses its target. A link that fails gives status 1.
     """
     result = heavyfit.run(study)
     show.result(result, show.study, json=json)
-    return result.exit_status()
+    return result.exit_status(fail_on_miss=fail_on_miss)
+
+
+@app.command(sort_key=12)
+def serve(study: str, /, *, port: int | None = None) -> None:
+    """Run a study on its schedule, until Ctrl-C.
+
+    Example: `heavyfit serve study.toml`
+
+    Parameters
+    ----------
+    study
+        The study file.
+    port
+        For the Prefect server that starts on loopback unless PREFECT_API_URL is set.
+        By default 4200, or any free one.
+    """
+    with suppress(KeyboardInterrupt):
+        heavyfit.serve(study, port=port)
 
 
 @app.command(sort_key=13)

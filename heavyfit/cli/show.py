@@ -4,13 +4,13 @@ are, never as markup.
 
 from __future__ import annotations
 
-import re
 import shutil
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, TypeVar
 
+from heavyfit.progress import printable
 from heavyfit.storage import to_json
 from heavyfit.units import Unit, format_fraction, format_rate, format_size, format_time
 
@@ -26,11 +26,10 @@ if TYPE_CHECKING:
     from heavyfit.traces.inspection import Inspection
 
 _Result = TypeVar("_Result")
-_CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 def result(value: _Result, as_text: Callable[[_Result], Iterable[str]], *, json: bool) -> None:
-    print(to_json(value) if json else _CONTROLS.sub("?", "\n".join(as_text(value))))
+    print(to_json(value) if json else printable("\n".join(as_text(value))))
 
 
 def analysis(found: Analysis) -> Iterator[str]:
@@ -262,6 +261,10 @@ def written(facts: Mapping[str, object]) -> Iterator[str]:
 def study(found: StudyRun) -> Iterator[str]:
     for link in found.links:
         yield _wrapped(f"{link.name}: {link.message}")
+        if link.reused:
+            yield "  Nothing has changed since the last run."
+        if link.waiting and link.report:
+            yield f"  Still being written, and left for the next run: {', '.join(link.waiting)}"
         yield f"  Report: {link.report}\n" if link.report else ""
     yield f"Index: {found.index}"
 

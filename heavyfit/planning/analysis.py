@@ -1,5 +1,6 @@
 """Everything that is known about one link, as one result."""
 
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -67,6 +68,19 @@ class Analysis:
     measurement: Measurement = field(repr=False)
     report: Path | None = None
     format: int = 1
+
+    @property
+    def main_tail(self) -> TailFit | None:
+        """The one that matters most to a queue: the heaviest, with sizes first among equals."""
+        return min(
+            (fit for fit in self.tails if fit.picture and fit.column != "off"),
+            key=lambda fit: (
+                fit.verdict != "heavy",
+                fit.column in ("on", "flow_duration"),
+                fit.alpha or math.inf,
+            ),
+            default=None,
+        )
 
 
 def assemble(

@@ -28,17 +28,7 @@ def render(template: str, **values: object) -> str:
 
 
 def analysis_page(analysis: Analysis, *, title: str | None = None) -> str:
-    drawable = [fit for fit in analysis.tails if fit.picture and fit.column != "off"]
-    # The tail that matters most to a queue is the heaviest, and sizes come first among equals.
-    tail = min(
-        drawable,
-        key=lambda fit: (
-            fit.verdict != "heavy",
-            fit.column in ("on", "flow_duration"),
-            fit.alpha or math.inf,
-        ),
-        default=None,
-    )
+    tail = analysis.main_tail
     pictures = [
         figures.curve(analysis, "loss"),
         figures.curve(analysis, "overflow"),

@@ -17,6 +17,12 @@ ROWS = 11
 
 
 @compiled
+def _empty(gap: float) -> float:
+    """The backlog at which a busy period ends. In no time none does, even with a buffer of 0."""
+    return 0.0 if gap > 0 else -1.0
+
+
+@compiled
 def run_packets(gap: Floats, jump: Floats, state: Floats, first: int) -> None:
     """Advance the lanes from `first` through arrivals with jumps alone, without a division."""
     rate, limit = load(state[RATE], first), load(state[BUFFER], first)
@@ -32,7 +38,7 @@ def run_packets(gap: Floats, jump: Floats, state: Floats, first: int) -> None:
         squares += (start - backlog) * (start + backlog)
         marked = if_above(offered, limit, 1.0, losing)
         losses += marked - losing
-        losing = if_above(backlog, 0.0, marked, 0.0)
+        losing = if_above(backlog, _empty(gap[i]), marked, 0.0)
     store(state[BACKLOG], first, backlog)
     store(state[LOST], first, lost)
     store(state[AREA], first, load(state[AREA], first) + squares * slowness)
@@ -77,7 +83,7 @@ def run_fluid(gap: Floats, jump: Floats, flow: Floats, state: Floats, first: int
         area += max(fall, 0.0 - fall) * slowness * fall + 2.0 * gap[i] * backlog
         marked = if_above(spilt, 0.0, 1.0, losing)
         losses += marked - losing
-        losing = if_above(reached, 0.0, marked, 0.0)
+        losing = if_above(reached, _empty(gap[i]), marked, 0.0)
 
         start = unlimited + jump[i]
         unlimited = max(start + change, 0.0)

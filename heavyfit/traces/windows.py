@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from heavyfit.errors import InputError
 from heavyfit.traces.tables import column, with_columns
+from heavyfit.traces.times import LAST_DATE
 from heavyfit.traces.trace import Trace
 from heavyfit.units import format_time, parse_time
 
@@ -41,7 +42,8 @@ def between(trace: Trace, start: float, end: float) -> Trace:
     if not window.extent.volume:
         raise InputError(
             f"{trace.name} has no traffic from {name_moment(trace, start)} to "
-            f"{name_moment(trace, end)}. Choose a window between {name_moment(trace, 0)} and "
+            f"{name_moment(trace, end) if end < np.inf else 'its end'}. Choose a window between "
+            f"{name_moment(trace, 0)} and "
             f"{name_moment(trace, trace.span)}."
         )
     return window
@@ -65,6 +67,6 @@ def parse_moment(trace: Trace, text: str) -> float:
 
 def name_moment(trace: Trace, seconds: float) -> str:
     """A time so long after the first record, for people."""
-    if not trace.dated:
+    if not (trace.dated and 0 < trace.start + seconds < LAST_DATE):
         return format_time(seconds)
     return f"{datetime.fromtimestamp(trace.start + seconds, UTC):%Y-%m-%d %H:%M:%S} UTC"

@@ -1,0 +1,127 @@
+"""A study's links at a glance: the index page, and a Markdown summary of each link."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import numpy as np
+
+from heavyfit.planning.history import Entry
+from heavyfit.planning.trends import Trend, outlook, trend_of
+from heavyfit.report.figures import TAIL_NAMES
+from heavyfit.report.pages import render
+from heavyfit.units import format_fraction, format_rate, format_rise, format_time
+
+_SPARK = (120, 28)
+
+
+@dataclass(frozen=True)
+class Standing:
+    """One link after a run. If the run gave no answer, the history ends with an earlier one."""
+
+    name: str
+    status: str
+    message: str
+    waiting: Sequence[str]
+    history: Sequence[Entry]
+    folder: str
+    """Of its runs, from the index."""
+
+    @property
+    def latest(self) -> Entry | None:
+        return self.history[-1] if self.history else None
+
+    @property
+    def answered(self) -> bool:
+        return self.status not in ("failed", "waiting")
+
+
+def index_page(title: str, links: Sequence[Standing]) -> str:
+    """Links without an answer come first, and then those with the least headroom."""
+    ranked = sorted(
+        links, key=lambda link: (link.answered, link.latest.headroom if link.latest else 0)
+    )
+    return render(
+        "index.html",
+        title=title,
+        links=ranked,
+        now=datetime.now(UTC),
+        tail_names=TAIL_NAMES,
+        trend_of=trend_of,
+        outlook=outlook,
+        sparkline=_sparkline,
+        change=_change,
+        hindsight=_hindsight,
+        headroom=_headroom,
+        data_end=_data_end,
+    )
+
+
+def markdown(link: Standing) -> str:
+    lines = [f"# {_as_text(link.name)}", f"**{link.status}**: {_as_text(link.message)}"]
+    if link.answered and link.latest:
+        report = f"{link.folder}/{link.latest.run}/report.html"
+        facts = (
+            f"Headroom: {_headroom(link.latest)}",
+            outlook(link.history),
+            _hindsight(link.latest),
+            f"Report: {report}",
+        )
+        lines.append("\n".join(f"- {_as_text(fact)}" for fact in facts))
+    return "\n\n".join(lines) + "\n"
+
+
+def _as_text(text: str) -> str:
+    """Markdown reads any escaped punctuation as itself."""
+    return re.sub(r"[!-/:-@\[-`{-~]", r"\\\g<0>", " ".join(text.split()))
+
+
+def _headroom(entry: Entry) -> str:
+    sign = "+" if entry.headroom >= 0 else "\N{MINUS SIGN}"
+    return f"{'at most ' * entry.lower_bound}{sign}{format_fraction(abs(entry.headroom))}"
+
+
+def _data_end(entry: Entry) -> str:
+    return (
+        f"{datetime.fromtimestamp(entry.data_end, UTC):%Y-%m-%d %H:%M} UTC" if entry.dated else ""
+    )
+
+
+def _hindsight(entry: Entry) -> str:
+    seen = entry.hindsight
+    if seen is None:
+        return "There is no new traffic yet to try an earlier prediction on."
+    losses = (
+        f"It predicted a loss of {format_fraction(seen.predicted_loss)} on this link, and the "
+        f"replay lost {format_fraction(seen.replayed_loss)}."
+    )
+    if not (seen.predicted_rate and seen.replayed_rate):
+        return f"The run before was tried on the new traffic. {losses}"
+    inside = (
+        (seen.predicted_rate_low or 0) <= seen.replayed_rate <= (seen.predicted_rate_high or np.inf)
+    )
+    return (
+        f"The run before called for {format_rate(seen.predicted_rate, entry.unit)}, and the new "
+        f"traffic needed {format_rate(seen.replayed_rate, entry.unit)}: "
+        f"{'within' if inside else 'outside'} its 90% interval. {losses}"
+    )
+
+
+def _change(trend: Trend) -> str:
+    if trend.line() is None:
+        return ""
+    span = format_time(float(np.ptp(trend.times)))
+    return (
+        f"no clear trend over {span}"
+        if trend.change is None
+        else f"{format_rise(trend.change)} over {span}"
+    )
+
+
+def _sparkline(trend: Trend) -> str:
+    """A polyline's points. The scale spans at least a fifth, so that noise looks like noise."""
+    logs, (width, height) = np.log(trend.values), _SPARK
+    x = (trend.times - trend.times[0]) / np.ptp(trend.times)
+    y = 0.5 - (logs - (logs.max() + logs.min()) / 2) / max(float(np.ptp(logs)), 0.2)
+    return " ".join(f"{width * a:.1f},{height * b:.1f}" for a, b in zip(x, y, strict=True))

@@ -1,0 +1,59 @@
+"""Which of a link's files are ready to be read, and whether anything has changed."""
+
+import time
+from hashlib import sha256
+
+from heavyfit.pipelines.study import LinkSpec
+from heavyfit.storage import to_json
+from heavyfit.traces.files import File, find_files
+from heavyfit.version import VERSION
+
+_PARQUET = b"PAR1"
+_LONGEST_WRITE = 3600.0
+"""A file that has been unfinished and untouched for longer than this is broken."""
+
+
+def ready_files(locations: list[str], settle: float) -> tuple[list[File], list[File]]:
+    """The files that are complete, and those that are still being written.
+
+    Parquet shows by its footer that it is complete. Any other file is watched until it has been
+    left alone for `settle` seconds.
+    """
+    files = [file for location in locations for file in find_files(location)]
+    complete = [_is_complete(file, settle) for file in files]
+    if ages := [_age(file) for file, known in zip(files, complete, strict=True) if known is None]:
+        time.sleep(max(settle - min(ages), 0))
+    ready: list[File] = []
+    waiting: list[File] = []
+    for file, known in zip(files, complete, strict=True):
+        (ready if known or (known is None and _is_unchanged(file)) else waiting).append(file)
+    return ready, waiting
+
+
+def fingerprint(files: list[File], link: LinkSpec) -> str:
+    """Changes with the data, the options and the version."""
+    stamps = [(file.path, file.size, file.modified_ns) for file in files]
+    return sha256(to_json([VERSION, link, stamps]).encode()).hexdigest()
+
+
+def _is_complete(file: File, settle: float) -> bool | None:
+    """None where only waiting can tell."""
+    if _age(file) > max(_LONGEST_WRITE, settle):
+        return True
+    if file.size < len(_PARQUET):
+        return False
+    with file.open() as stream:
+        if stream.read(len(_PARQUET)) == _PARQUET:
+            return file.size > 8 and bool(
+                stream.read_at(len(_PARQUET), file.size - len(_PARQUET)) == _PARQUET
+            )
+    return True if _age(file) > settle else None
+
+
+def _age(file: File) -> float:
+    return max(time.time() - (file.modified_ns or 0) / 1e9, 0.0)
+
+
+def _is_unchanged(file: File) -> bool:
+    now = file.system.get_file_info(file.path)
+    return (now.size, now.mtime_ns) == (file.size, file.modified_ns)

@@ -1,0 +1,103 @@
+"""The Prefect server that a flow reports to: the user's, or one on loopback that ends with us."""
+
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import httpx
+from filelock import FileLock
+from prefect import get_client
+from prefect.events.worker import EventsWorker
+from prefect.logging.handlers import APILogWorker
+from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+
+from heavyfit.errors import InputError
+
+_USUAL_PORT = 4200
+_START_SECONDS, _STOP_SECONDS = 180, 15
+
+
+@contextmanager
+def connected(*, lasting: bool = False, port: int | None = None) -> Iterator[str]:
+    """The API's address. Only a `lasting` server runs schedules and shows Prefect's pages."""
+    if url := get_current_settings().api.url:
+        with get_client(sync_client=True) as client:
+            if error := client.api_healthcheck():
+                raise InputError(
+                    f"the Prefect server at {url} does not answer ({error}). Start it, or unset "
+                    "PREFECT_API_URL."
+                )
+        yield url
+        return
+    with _own_server(lasting, port) as url, temporary_settings({PREFECT_API_URL: url}):
+        try:
+            yield url
+        finally:  # these send in the background, and would go on trying a server that is gone
+            EventsWorker.drain_all(timeout=_STOP_SECONDS)
+            APILogWorker.drain_all(timeout=_STOP_SECONDS)
+
+
+@contextmanager
+def _own_server(lasting: bool, port: int | None) -> Iterator[str]:
+    if port is not None and not _is_free(port):
+        raise InputError(f"port {port} is taken, or may not be used. Choose another --port.")
+    port = port or (_USUAL_PORT if lasting and _is_free(_USUAL_PORT) else 0)
+    home = Path(get_current_settings().home)
+    home.mkdir(parents=True, exist_ok=True)
+    module = "heavyfit.pipelines.server_process"
+    with (
+        tempfile.TemporaryFile() as errors,
+        subprocess.Popen(
+            [sys.executable, "-P", "-m", module, str(port), "lasting" if lasting else "brief"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=errors,
+            env=os.environ | {"PREFECT_HOME": str(home)},
+            start_new_session=True,  # so that it outlives Ctrl-C until the schedule is paused
+        ) as server,
+    ):
+        assert server.stdin is not None and server.stdout is not None
+        try:
+            # Two servers that set up one new database at once would trip each other.
+            with FileLock(home / "heavyfit.lock"):
+                server.stdin.write(b"\n")
+                server.stdin.flush()
+                url = server.stdout.readline().decode().strip()
+                if not _answers(url):
+                    errors.seek(0)
+                    cause = errors.read().decode(errors="replace").strip().rpartition("\n")[2]
+                    raise OSError(
+                        f"the Prefect server did not start ({cause or 'no answer'}). Try an empty "
+                        "folder as PREFECT_HOME."
+                    )
+            yield url
+        finally:
+            server.terminate()
+            try:
+                server.wait(_STOP_SECONDS)
+            except subprocess.TimeoutExpired:
+                server.kill()
+
+
+def _is_free(port: int) -> bool:
+    try:
+        socket.create_server(("127.0.0.1", port)).close()
+    except (OSError, OverflowError):
+        return False
+    return True
+
+
+def _answers(url: str) -> bool:
+    """The port is open from the start, so one request waits until the server is ready."""
+    try:
+        return (
+            bool(url)
+            and httpx.get(f"{url}/health", timeout=_START_SECONDS, trust_env=False).is_success
+        )
+    except httpx.HTTPError:
+        return False

@@ -1,0 +1,65 @@
+"""Study files, and which of a link's files are ready."""
+
+import os
+import time
+
+import pytest
+
+import heavyfit
+from heavyfit.pipelines import inputs
+from support.studies import write_day, write_study
+
+UP = {"name": "up", "trace": "t.parquet"}
+
+
+@pytest.mark.parametrize(
+    ("command", "links", "keys", "message"),
+    [
+        ("run", [UP | {"bufer": "1MB"}], {}, "Did you mean 'buffer'?"),
+        ("run", [UP | {"time_colum": "t"}], {}, "Did you mean 'time_column'?"),
+        ("run", [UP], {"shedule": "1h"}, "Did you mean 'schedule'?"),
+        ("run", [UP, UP | {"name": "UP"}], {}, "two links are named"),
+        ("run", [UP], {"settle": "soon"}, "field 'settle'"),
+        ("run", [UP], {"format": 2}, "field 'format'"),
+        ("run", [], {}, "field 'link' is missing"),
+        ("serve", [UP], {}, "has no schedule"),
+        ("serve", [UP], {"schedule": "0 25 * * *"}, "cron line"),
+        ("serve", [UP], {"schedule": "1ms"}, "cron line"),
+        ("serve", [UP], {"schedule": "1h", "schedule_timezone": "Mars"}, "Europe/Berlin"),
+    ],
+)
+def test_a_mistake_in_a_study_gets_one_message(cli, tmp_path, command, links, keys, message):
+    done = cli(command, write_study(tmp_path, *links, **keys))
+    assert (done.status, done.err.count("\n")) == (2, 1)
+    assert message in done.err
+
+
+def test_a_file_that_is_being_written_waits_and_an_abandoned_one_does_not(tmp_path, monkeypatch):
+    write_day(tmp_path / "done.parquet")
+    contents = {
+        "open.parquet": b"PAR1 and more",
+        "abandoned.parquet": b"PAR1 and more",
+        "empty": b"",
+        "still.csv": b"time\n1\n",
+        "growing.csv": b"time\n1\n",
+    }
+    for name, content in contents.items():
+        (tmp_path / name).write_bytes(content)
+    os.utime(tmp_path / "abandoned.parquet", (time.time() - 7200,) * 2)
+    monkeypatch.setattr(
+        inputs.time, "sleep", lambda _: (tmp_path / "growing.csv").write_text("time\n1\n2\n")
+    )
+    ready, waiting = (
+        [file.name for file in files] for files in inputs.ready_files([tmp_path.as_uri()], 600)
+    )
+    assert ready == ["abandoned.parquet", "done.parquet", "still.csv"]
+    assert waiting == ["empty", "growing.csv", "open.parquet"]
+
+
+def test_a_rolling_window_leaves_old_files_unread(tmp_path):
+    for day in range(6):
+        end = write_day(tmp_path / str(day), day).time.max().timestamp()
+        if day == 0:
+            (tmp_path / "0").write_bytes(b"PAR1 this would be refused")
+        os.utime(tmp_path / str(day), (end, end))
+    assert heavyfit.inspect(tmp_path, last="25h").records == 6000
