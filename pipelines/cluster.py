@@ -65,13 +65,14 @@ def on_workers(function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator
     with worker_client() as client:
         # Each call is bound beforehand, as Dask would look through its arguments for tasks.
         futures = [
-            client.submit(_call, lambda item=item: function(item), pure=False) for item in items
+            client.submit(_partition, lambda item=item: function(item), pure=False)
+            for item in items
         ]
         for future in futures:
             yield future.result()
 
 
-def _call(function: Callable[[], Any]) -> Any:
+def _partition(function: Callable[[], Any]) -> Any:
     return function()
 
 
@@ -88,7 +89,9 @@ def _prepare_workers(client: Any) -> None:
             raise InputError(
                 f"the Dask worker {worker} has heavyfit version {found}. Install {VERSION} there."
             )
-    client.register_worker_callbacks(environment.prepare)  # before a task imports Prefect there
+    client.register_worker_partitionbacks(
+        environment.prepare
+    )  # before a task imports Prefect there
 
 
 def _is_loopback(address: str) -> bool:

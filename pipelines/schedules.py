@@ -48,17 +48,18 @@ def is_deployed() -> bool:
 
 def cancel_overdue_runs() -> None:
     """This run sees the newest data, so it stands for all that were missed."""
+    now: Any = datetime.now(UTC)
     overdue = filters.FlowRunFilter(
         deployment_id=filters.FlowRunFilterDeploymentId(any_=[_deployment()]),
         state=filters.FlowRunFilterState(
             type=filters.FlowRunFilterStateType(any_=[StateType.SCHEDULED])
         ),
-        expected_start_time=filters.FlowRunFilterExpectedStartTime(before_=datetime.now(UTC)),
+        expected_start_time=filters.FlowRunFilterExpectedStartTime(before_=now),
     )
     with prefect.get_client(sync_client=True) as client:
         while runs := client.read_flow_runs(flow_run_filter=overdue):
             for run in runs:
-                state = Cancelled(message="Overdue: another run has done its work.")
+                state: Any = Cancelled(message="Overdue: another run has done its work.")
                 client.set_flow_run_state(run.id, state, force=True)
 
 

@@ -46,14 +46,21 @@ def connected(*, lasting: bool = False, port: int | None = None) -> Iterator[str
 def _own_server(lasting: bool, port: int | None) -> Iterator[str]:
     if port is not None and not _is_free(port):
         raise InputError(f"port {port} is taken, or may not be used. Choose another --port.")
-    port = port or (_USUAL_PORT if lasting and _is_free(_USUAL_PORT) else 0)
+    ports = [port] if port else [_USUAL_PORT, 0] if lasting else [0]
     home = Path(get_current_settings().home)
     home.mkdir(parents=True, exist_ok=True)
     module = "heavyfit.pipelines.server_process"
     with (
         tempfile.TemporaryFile() as errors,
         subprocess.Popen(
-            [sys.executable, "-P", "-m", module, str(port), "lasting" if lasting else "brief"],
+            [
+                sys.executable,
+                "-P",
+                "-m",
+                module,
+                "lasting" if lasting else "brief",
+                *map(str, ports),
+            ],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=errors,

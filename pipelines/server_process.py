@@ -7,13 +7,14 @@ import signal
 import socket
 import sys
 import threading
+from contextlib import suppress
 
 
-def main(port: int, lasting: bool) -> None:
+def main(lasting: bool, ports: list[int]) -> None:
     if not os.read(0, 1):
         return
     threading.Thread(target=_stop_with_parent, daemon=True).start()
-    listener = socket.create_server(("127.0.0.1", port))
+    listener = _listen(ports)
     url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
     print(url, flush=True)
     os.dup2(2, 1)  # nobody reads the pipe from here on
@@ -28,10 +29,18 @@ def main(port: int, lasting: bool) -> None:
     uvicorn.Server(config).run([listener])
 
 
+def _listen(ports: list[int]) -> socket.socket:
+    """On the first that is free."""
+    for port in ports[:-1]:
+        with suppress(OSError):
+            return socket.create_server(("127.0.0.1", port))
+    return socket.create_server(("127.0.0.1", ports[-1]))
+
+
 def _stop_with_parent() -> None:
     os.read(0, 1)
     os.kill(os.getpid(), signal.SIGTERM)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]), sys.argv[2] == "lasting")
+    main(sys.argv[1] == "lasting", [int(port) for port in sys.argv[2:]])

@@ -7,13 +7,13 @@ from types import SimpleNamespace
 
 # Before numpy or Prefect is imported anywhere.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-os.environ.update(DO_NOT_TRACK="1", PREFECT_SERVER_ANALYTICS_ENABLED="false")
 os.environ.pop("PREFECT_API_URL", None)
 os.environ["PREFECT_HOME"] = tempfile.mkdtemp()
 
 import numpy as np
 import pytest
 
+import heavyfit.pipelines  # noqa: F401 (settles Prefect's environment)
 from heavyfit import progress
 from heavyfit.cli import main
 

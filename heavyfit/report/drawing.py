@@ -5,6 +5,7 @@ import re
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from markupsafe import Markup
@@ -13,6 +14,9 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+from heavyfit.arrays import Floats
+from heavyfit.units import Unit, format_number, format_rate, format_size
 
 # Okabe and Ito's colours, which stay apart in every common kind of colour blindness.
 BLUE, ORANGE, GREEN, PURPLE, GREY, INK = (
@@ -96,3 +100,30 @@ def log_axis(axis: Axis, label: str, write: Callable[[float], str], *, step: flo
     axis.set_major_formatter(FuncFormatter(lambda value, _: write(value)))
     axis.set_minor_locator(NullLocator())
     axis.set_label_text(label)
+
+
+def band(
+    axes: Axes, x: Floats, low: Floats, best: Floats, high: Floats, label: str = "predicted"
+) -> None:
+    axes.plot(x, best, color=BLUE, linewidth=1.8, label=label)
+    axes.fill_between(x, low, high, color=BLUE, alpha=0.16, linewidth=0, label="90% interval")
+
+
+def short_size(unit: Unit) -> Callable[[float], str]:
+    return format_size if unit == "bytes" else format_number
+
+
+def short_rate(unit: Unit) -> Callable[[float], str]:
+    return partial(format_rate, unit=unit) if unit == "bytes" else format_number
+
+
+def rate_step(unit: Unit) -> float:
+    return 1 / 8 if unit == "bytes" else 1.0
+
+
+def name_unit(axes: Axes, which: str, unit: Unit) -> None:
+    """Bytes carry their unit in the ticks. Other units are too long for that."""
+    if unit != "bytes":
+        axis = axes.xaxis if which == "x" else axes.yaxis
+        name = unit if which == "x" else format_rate(1, unit).removeprefix("1 ")
+        axis.set_label_text(f"{axis.get_label_text()} ({name})")

@@ -1,37 +1,36 @@
-"""The figures of a link's report."""
-
-from collections.abc import Callable
-from functools import partial
+"""Figures of a queue: its curves, the trade-off, and the traffic over time."""
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from heavyfit.arrays import Floats, floats
+from heavyfit.arrays import floats
 from heavyfit.models.yardstick import LEAST_PERIODS
 from heavyfit.planning.analysis import Analysis
 from heavyfit.planning.sections import Curve, typical_factor
-from heavyfit.report.drawing import BLUE, GREEN, GREY, INK, ORANGE, Picture, log_axis, picture
+from heavyfit.report.drawing import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    Picture,
+    band,
+    log_axis,
+    name_unit,
+    picture,
+    rate_step,
+    short_rate,
+    short_size,
+)
 from heavyfit.simulation.replay import Figure
-from heavyfit.tails.verdict import TailFit
 from heavyfit.units import (
     Unit,
     format_fraction,
     format_number,
-    format_rate,
-    format_size,
     format_time,
 )
 
-TAIL_NAMES = {
-    "bytes": "Record size",
-    "duration": "Session length",
-    "flow_size": "Flow size",
-    "flow_duration": "Flow length",
-    "on_size": "Size of an on period",
-    "on": "On period",
-    "off": "Off period",
-}
 _CURVES = {
     "loss": ("Loss against buffer", "Share of the traffic lost"),
     "overflow": ("Overflow against level", "Share of the time above the level"),
@@ -50,15 +49,15 @@ def curve(analysis: Analysis, figure: Figure) -> Picture:
         floats([getattr(row, f"{figure}_periods") for row in analysis.measurement.curve])
         >= LEAST_PERIODS
     )
-    band = getattr(analysis.measurement, f"{figure}_bands")
+    factor = getattr(analysis.measurement, f"{figure}_bands")
     floor = min(link.target_loss, seen[supported & (seen > 0)].min(initial=1.0)) / 100
     title, label = _CURVES[figure]
 
     def draw(axes: Axes) -> None:
         axes.set(xscale="log", yscale="log", xlim=(buffers[0], buffers[-1]), ylim=(floor, 1.3))
-        _band(axes, buffers, low.clip(floor / 10), best.clip(floor / 10), high.clip(floor / 10))
+        band(axes, buffers, low.clip(floor / 10), best.clip(floor / 10), high.clip(floor / 10))
         shown = supported & (seen > 0)
-        reach = [(seen - seen / band)[shown], (np.minimum(seen * band, 1) - seen)[shown]]
+        reach = [(seen - seen / factor)[shown], (np.minimum(seen * factor, 1) - seen)[shown]]
         if shown.any():
             axes.errorbar(
                 buffers[shown],
@@ -90,10 +89,10 @@ def curve(analysis: Analysis, figure: Figure) -> Picture:
         log_axis(
             axes.xaxis,
             "Buffer" if figure == "loss" else "Backlog of an unlimited buffer",
-            _short_size(unit),
+            short_size(unit),
         )
         log_axis(axes.yaxis, label, format_fraction)
-        _name_unit(axes, "x", unit)
+        name_unit(axes, "x", unit)
 
     return picture(title, _agreement(typical_factor(best[supported], seen[supported])), draw)
 
@@ -116,9 +115,9 @@ def queue_curve(shown: Curve, unit: Unit) -> Picture:
         ):
             if np.isfinite(values).any():
                 axes.plot(levels, values.clip(floor / 10), style, color=color, label=name)
-        log_axis(axes.xaxis, "Backlog of an unlimited buffer", _short_size(unit))
+        log_axis(axes.xaxis, "Backlog of an unlimited buffer", short_size(unit))
         log_axis(axes.yaxis, _CURVES["overflow"][1], format_fraction)
-        _name_unit(axes, "x", unit)
+        name_unit(axes, "x", unit)
 
     return picture(shown.title, _agreement(shown.agreement), draw)
 
@@ -144,7 +143,7 @@ def trade_off(analysis: Analysis) -> Picture | None:
                 min(top, max(np.nan_to_num(high[known], nan=top).max(), link.capacity) * 1.1),
             ),
         )
-        _band(axes, buffers, low, best, np.nan_to_num(high, nan=top))
+        band(axes, buffers, low, best, np.nan_to_num(high, nan=top))
         if link.growth == 1 and np.isfinite(replayed).any():
             axes.plot(buffers, replayed, "o", color=ORANGE, label="replayed")
         axes.plot(
@@ -155,10 +154,10 @@ def trade_off(analysis: Analysis) -> Picture | None:
             markersize=6,
             label="this link",
         )
-        log_axis(axes.xaxis, "Buffer", _short_size(unit))
-        log_axis(axes.yaxis, "Link rate", _short_rate(unit), step=_rate_step(unit))
-        _name_unit(axes, "x", unit)
-        _name_unit(axes, "y", unit)
+        log_axis(axes.xaxis, "Buffer", short_size(unit))
+        log_axis(axes.yaxis, "Link rate", short_rate(unit), step=rate_step(unit))
+        name_unit(axes, "x", unit)
+        name_unit(axes, "y", unit)
 
     reading = (
         f"Any link on or above the line loses at most {format_fraction(link.target_loss)}. Where "
@@ -174,7 +173,7 @@ def timeline(analysis: Analysis) -> Picture:
         for s, n in ((86400, "days"), (3600, "hours"), (60, "minutes"), (1, "seconds"))
         if line.edges[-1] >= 3 * s or s == 1
     )
-    step = _rate_step(unit)
+    step = rate_step(unit)
 
     def draw(axes: Axes) -> None:
         times = line.edges / scale
@@ -224,9 +223,9 @@ def timeline(analysis: Analysis) -> Picture:
         )
         axes.yaxis.set_major_locator(MaxNLocator(5))
         axes.yaxis.set_major_formatter(
-            FuncFormatter(lambda value, _: _short_rate(unit)(value * step) if value else "0")
+            FuncFormatter(lambda value, _: short_rate(unit)(value * step) if value else "0")
         )
-        _name_unit(axes, "y", unit)
+        name_unit(axes, "y", unit)
 
     peak = format_number(line.peak.max() / line.mean.mean())
     return picture(
@@ -239,75 +238,6 @@ def timeline(analysis: Analysis) -> Picture:
     )
 
 
-def tail_figures(fit: TailFit, unit: Unit) -> list[Picture]:
-    if fit.picture is None:
-        return []
-    shown, name = fit.picture, TAIL_NAMES[fit.column]
-    is_size = fit.column == "bytes" or fit.column.endswith("size")
-
-    def survival(axes: Axes) -> None:
-        start = max(shown.values.min(), shown.values[shown.chances >= 0.9].max(initial=0))
-        x = np.geomspace(start, shown.values.max() * 4, 120)
-        axes.set(
-            xscale="log", yscale="log", xlim=(x[0], x[-1]), ylim=(shown.chances.min() / 8, 1.3)
-        )
-        spread = np.quantile(
-            [shown.law.variant(n).changed(cap=None).survival(x) for n in range(40)],
-            [0.05, 0.95],
-            axis=0,
-        )
-        fitted = shown.law.changed(cap=None).survival(x)
-        _band(axes, x, spread[0].clip(1e-30), fitted.clip(1e-30), spread[1].clip(1e-30), "fitted")
-        axes.plot(shown.values, shown.chances, ".", color=ORANGE, label="measured")
-        log_axis(axes.xaxis, name, _short_size(unit) if is_size else format_time)
-        log_axis(axes.yaxis, "Share that is at least this large", format_fraction)
-        if is_size:
-            _name_unit(axes, "x", unit)
-
-    def hill(axes: Axes) -> None:
-        count, alpha = shown.hill.count, shown.hill.alpha
-        axes.set(
-            xscale="log",
-            ylim=(0, 2 * max(fit.alpha or 0, float(np.median(alpha)))),
-            ylabel="Tail index alpha",
-        )
-        margin = np.exp(1.645 / np.sqrt(count))
-        _band(axes, count, alpha / margin, alpha, alpha * margin, label="Hill's estimate")
-        if fit.alpha:
-            axes.axhline(fit.alpha, color=ORANGE, linestyle="--", label="headline estimate")
-        log_axis(axes.xaxis, "Number of largest values used", format_number)
-
-    pictures = [
-        picture(
-            f"Tail: {name.lower()}",
-            (
-                "A straight line here is a power law. The flatter it is, the more the rare "
-                "giants matter."
-            ),
-            survival,
-        )
-    ]
-    if shown.hill.alpha.size > 1:
-        pictures.append(
-            picture(
-                "Hill plot",
-                (
-                    "A level stretch supports one tail index. A steady slope means that the "
-                    "tail is curved."
-                ),
-                hill,
-            )
-        )
-    return pictures
-
-
-def _band(
-    axes: Axes, x: Floats, low: Floats, best: Floats, high: Floats, label: str = "predicted"
-) -> None:
-    axes.plot(x, best, color=BLUE, linewidth=1.8, label=label)
-    axes.fill_between(x, low, high, color=BLUE, alpha=0.16, linewidth=0, label="90% interval")
-
-
 def _agreement(factor: float | None) -> str:
     if factor is None:
         return "No replay reaches these levels often enough to check the prediction."
@@ -315,23 +245,3 @@ def _agreement(factor: float | None) -> str:
         "Where the replay has three or more busy periods, the prediction typically differs from "
         f"it by a factor of {factor:.2f}."
     )
-
-
-def _short_size(unit: Unit) -> Callable[[float], str]:
-    return format_size if unit == "bytes" else format_number
-
-
-def _short_rate(unit: Unit) -> Callable[[float], str]:
-    return partial(format_rate, unit=unit) if unit == "bytes" else format_number
-
-
-def _rate_step(unit: Unit) -> float:
-    return 1 / 8 if unit == "bytes" else 1.0
-
-
-def _name_unit(axes: Axes, which: str, unit: Unit) -> None:
-    """Bytes carry their unit in the ticks. Other units are too long for that."""
-    if unit != "bytes":
-        axis = axes.xaxis if which == "x" else axes.yaxis
-        name = unit if which == "x" else format_rate(1, unit).removeprefix("1 ")
-        axis.set_label_text(f"{axis.get_label_text()} ({name})")

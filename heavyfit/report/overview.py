@@ -9,8 +9,8 @@ import numpy as np
 
 from heavyfit.planning.history import Entry
 from heavyfit.planning.trends import Trend, outlook, trend_of
-from heavyfit.report.figures import TAIL_NAMES
 from heavyfit.report.pages import render
+from heavyfit.report.tail_figures import TAIL_NAMES
 from heavyfit.units import format_fraction, format_rate, format_rise, format_time
 
 _SPARK = (120, 28)

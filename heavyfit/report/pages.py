@@ -11,6 +11,7 @@ from heavyfit.planning.analysis import Analysis
 from heavyfit.planning.sections import Section
 from heavyfit.report import figures
 from heavyfit.report.drawing import Picture
+from heavyfit.report.tail_figures import TAIL_NAMES, tail_figures
 from heavyfit.storage import to_json
 from heavyfit.units import format_fraction, format_number, format_rate, format_size, format_time
 
@@ -41,9 +42,9 @@ def analysis_page(analysis: Analysis, *, title: str | None = None) -> str:
         title=title or analysis.trace.name,
         unit=analysis.trace.unit,
         pictures=[picture for picture in pictures if picture],
-        tail_pictures=figures.tail_figures(tail, analysis.trace.unit) if tail else [],
+        tail_pictures=tail_figures(tail, analysis.trace.unit) if tail else [],
         sections=[(section, _pictures(section)) for section in analysis.sections],
-        tail_names=figures.TAIL_NAMES,
+        tail_names=TAIL_NAMES,
         model_names=_MODEL_NAMES,
     )
 

@@ -132,14 +132,20 @@ class _Candidates:
         return floats(prior + (fit * self.in_tail).sum(-1))
 
 
-def draw_tails(sample: Sample, rng: np.random.Generator) -> TailDraws | None:
-    """Draws from the posterior, or None if too few distinct values were seen in full."""
+def draw_tails(
+    sample: Sample, rng: np.random.Generator, *, most: float = np.inf
+) -> TailDraws | None:
+    """Draws from the posterior, or None if too few distinct values were seen in full.
+
+    Thresholds with over `most` values above them are left out, unless there is no other.
+    """
     table = _life_table(sample)
     above = np.searchsorted(sample.values, table.edges[:-1])
     bins_left = np.cumsum((table.ended > 0)[::-1])[::-1]
     firsts = np.flatnonzero((sample.events[above] >= LEAST_TAIL) & (bins_left >= 3))
     if not firsts.size:
         return None
+    firsts = firsts[(table.at_risk[firsts] <= most) | (firsts == firsts[-1])]
     seen = sample.values[~sample.censored]
     middles = seen[seen.size - 1 - sample.events[above[firsts]].astype(int) // 2]
     middles = np.maximum(middles, table.edges[firsts + 1])

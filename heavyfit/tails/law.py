@@ -11,6 +11,10 @@ from heavyfit.tails.sample import Sample, prepare
 VARIANTS = 40
 MOSTLY_CAPPED = 0.25
 """With more than this share of the values in a pile, the tail cannot be seen."""
+_TAIL_POWER, _ALWAYS_USED = 0.7, 500
+"""A law's tail rests on the largest n^0.7 values at most. Deeper down, a slight misfit that no
+test sees gives a narrow interval around the wrong far tail (docs/tails.md).
+"""
 _CELLS = 48
 _MOST_SHAPE = 0.9  # beyond it the mean would come from values that nobody has seen
 
@@ -22,7 +26,8 @@ def fit_law(values: ArrayLike, *, censored: ArrayLike | None = None, seed: int =
     mean would be infinite, the law is capped at the largest value seen.
     """
     sample, rng = prepare(values, censored=censored), np.random.default_rng(seed)
-    draws = draw_tails(sample, rng) if shows_tail(sample) else None
+    most = max(sample.size**_TAIL_POWER, _ALWAYS_USED)
+    draws = draw_tails(sample, rng, most=most) if shows_tail(sample) else None
     if draws is None:
         usable = floats(values)[np.isfinite(floats(values))]
         usable = np.sort(usable[usable >= 0])

@@ -25,6 +25,7 @@ def figures(run):
         for result in results
         for part in ("replay", "prediction", "needed_rate", "needed_buffer")
         for value in result[part].values()
+        if isinstance(value, int | float)
     ]
 
 
@@ -48,10 +49,11 @@ def test_two_workers_give_the_local_results_also_when_one_is_killed(tmp_path, he
         ThreadPoolExecutor(1) as pool,
     ):
         client.register_worker_callbacks(small_partitions)
+        client.get_task_stream()  # starts the record
         study = write_study(tmp_path, *LINKS, out="whole", dask=cluster.scheduler_address)
         assert figures(heavyfit.run(study)) == pytest.approx(here, rel=1e-9)
         # Five partitions are read, outlined, and replayed in two rounds.
-        assert cluster.scheduler.task_prefixes["_call"].state_counts["memory"] == 20
+        assert sum("partition" in task["key"] for task in client.get_task_stream()) == 20
 
         pids = client.run(os.getpid)
         study = write_study(tmp_path, *LINKS, out="killed", dask=cluster.scheduler_address)

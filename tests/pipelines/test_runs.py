@@ -46,7 +46,7 @@ def test_only_a_change_of_data_options_or_version_is_fitted_again(study, tmp_pat
     changes = [
         lambda: None,
         lambda: None,
-        lambda: write_day(tmp_path / "traces" / "0.parquet", count=2900),
+        lambda: write_day(tmp_path / "traces" / "0.parquet", count=900),
         lambda: write_study(tmp_path, UP | {"buffer": "60kB"}),
         lambda: monkeypatch.setattr(inputs, "VERSION", "99"),
     ]
@@ -65,7 +65,7 @@ def test_only_a_change_of_data_options_or_version_is_fitted_again(study, tmp_pat
 def test_a_rolling_window_waits_for_an_unfinished_file_and_looks_back(study, tmp_path):
     write_study(tmp_path, UP | {"last": "1h"})
     newest = tmp_path / "traces" / "1.parquet"
-    frame = write_day(newest, 1, rate=200)
+    frame = write_day(newest, 1, rate=500)
     whole = newest.read_bytes()
     newest.write_bytes(whole[:-100])
     assert heavyfit.run(study).links[0].waiting == ("1.parquet",)

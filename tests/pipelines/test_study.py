@@ -62,4 +62,4 @@ def test_a_rolling_window_leaves_old_files_unread(tmp_path):
         if day == 0:
             (tmp_path / "0").write_bytes(b"PAR1 this would be refused")
         os.utime(tmp_path / str(day), (end, end))
-    assert heavyfit.inspect(tmp_path, last="25h").records == 6000
+    assert heavyfit.inspect(tmp_path, last="25h").records == 2000

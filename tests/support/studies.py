@@ -7,7 +7,7 @@ import pandas as pd
 
 from support import traffic
 
-QUICK = {"model": "bursts", "capacity": "3Mbit/s", "buffer": "50kB", "target_loss": 1e-2}
+QUICK = {"model": "markov", "capacity": "3Mbit/s", "buffer": "50kB", "target_loss": 1e-2}
 
 
 def write_study(folder, *links, **keys):
@@ -19,10 +19,10 @@ def write_study(folder, *links, **keys):
     return path
 
 
-def write_day(path, day=0, *, rate=100.0, count=3000):
+def write_day(path, day=0, *, rate=100.0, count=1000):
     rng = np.random.default_rng(day)
     frame = traffic.poisson_packets(rng, count, rate=rate).assign(
-        bytes=rng.choice([1500, 4000], count)
+        bytes=rng.exponential(2750, count)
     )
     frame["time"] = pd.Timestamp("2026-03-02") + pd.to_timedelta(86_400 * day + frame.time, "s")
     path.parent.mkdir(parents=True, exist_ok=True)

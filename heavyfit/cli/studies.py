@@ -1,0 +1,77 @@
+"""Commands that run a study."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import heavyfit
+from heavyfit.cli import flags, show
+from heavyfit.cli.app import app
+
+if TYPE_CHECKING:
+    from heavyfit.pipelines.outcomes import StudyRun
+
+
+@app.command(sort_key=11)
+def run(study: str, /, *, fail_on_miss: bool = False, json: flags.Json = False) -> int:
+    """Run a study's Prefect flow once, for every link.
+
+    Example: `heavyfit run study.toml`
+
+    Parameters
+    ----------
+    study
+        The study file.
+    fail_on_miss
+        Exit with status 3 if a link misses its target. A link that fails gives status 1.
+    """
+    result = heavyfit.run(study)
+    show.result(result, _study_lines, json=json)
+    return result.exit_status(fail_on_miss=fail_on_miss)
+
+
+@app.command(sort_key=12)
+def serve(study: str, /, *, port: int | None = None) -> None:
+    """Run a study on its schedule, until Ctrl-C.
+
+    Example: `heavyfit serve study.toml`
+
+    Parameters
+    ----------
+    study
+        The study file.
+    port
+        For the Prefect server that starts on loopback unless PREFECT_API_URL is set.
+        By default 4200, or any free one.
+    """
+    with suppress(KeyboardInterrupt):
+        heavyfit.serve(study, port=port)
+
+
+@app.command(sort_key=13)
+def demo(folder: str, /, *, json: flags.Json = False) -> int:
+    """Write a demo study with synthetic traces into a folder, and run it.
+
+    Example: `heavyfit demo trial`
+
+    Parameters
+    ----------
+    folder
+        Where the study, its traces and its reports go.
+    """
+    result = heavyfit.demo(folder)
+    show.result(result, _study_lines, json=json)
+    return result.exit_status()
+
+
+def _study_lines(found: StudyRun) -> Iterator[str]:
+    for link in found.links:
+        yield show.wrapped(f"{link.name}: {link.message}")
+        if link.reused:
+            yield "  Nothing has changed since the last run."
+        if link.waiting and link.report:
+            yield f"  Still being written, and left for the next run: {', '.join(link.waiting)}"
+        yield f"  Report: {link.report}\n" if link.report else ""
+    yield f"Index: {found.index}"
