@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
-.PHONY: demo test test-slow lint benchmark
+.PHONY: demo test test-docs test-slow lint benchmark
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
@@ -16,6 +16,9 @@ demo: $(READY)
 test: $(READY)
 	$(BIN)/pytest
 
+test-docs: $(READY)
+	$(BIN)/pytest -m docs
+
 test-slow: $(READY)
 	$(BIN)/pytest -m slow
 
@@ -27,7 +30,7 @@ lint: $(READY)
 	cp -R heavyfit build/checked/ && cp -R pipelines build/checked/heavyfit/
 	cd build/checked && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml \
 		--cache-dir ../../.mypy_cache heavyfit
-	cd build/checked && $(abspath $(BIN))/lint-imports --config ../../pyproject.toml --no-cache
+	cd build/checked && $(abspath $(BIN))/lint-imports --no-cache ../../pyproject.toml
 
 benchmark: $(READY)
 	for script in $(filter-out %/timing.py,$(wildcard tests/benchmarks/*.py)); do \

@@ -51,8 +51,8 @@ def parse_rate(rate: Quantity, unit: Unit = "bytes") -> float:
         return number
     if not suffix:
         raise InputError(
-            f"the rate {rate!r} has no unit. Write {rate}bit/s for {format_rate(number / 8)}, "
-            f"or {rate}B/s for {format_rate(number)}."
+            f"the rate {rate!r} has no unit. Write {rate}bit/s for {format_rate(number / 8)}, or "
+            f"{rate}B/s for {format_rate(number)}."
         )
     factor = _bytes_in(_PER_SECOND.sub("", suffix)) if _PER_SECOND.search(suffix) else None
     if factor is None:
@@ -165,8 +165,8 @@ def _bytes_in(suffix: str) -> float | None:
 
 def _wrong_unit(quantity: Quantity, unit: Unit) -> str:
     return (
-        f"this traffic has no sizes and is counted in {unit}, so {quantity!r} does not apply. "
-        "Give a bare number, or a trace with a bytes column."
+        f"this traffic has no sizes and is counted in {unit}, so {quantity!r} does not apply. Give "
+        "a bare number, or a trace with a bytes column."
     )
 
 

@@ -89,9 +89,7 @@ def _prepare_workers(client: Any) -> None:
             raise InputError(
                 f"the Dask worker {worker} has heavyfit version {found}. Install {VERSION} there."
             )
-    client.register_worker_partitionbacks(
-        environment.prepare
-    )  # before a task imports Prefect there
+    client.register_worker_callbacks(environment.prepare)  # before a task imports Prefect there
 
 
 def _is_loopback(address: str) -> bool:

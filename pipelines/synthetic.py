@@ -1,6 +1,4 @@
-"""The demo's study and traces. `python -m heavyfit.pipelines.synthetic data`
-writes those in data/.
-"""
+"""The demo's study and its synthetic traces."""
 
 import sys
 from pathlib import Path

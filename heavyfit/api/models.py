@@ -91,8 +91,8 @@ def size(
     sizes += [BufferSize(seconds=parse_time(delay)) for delay in delays]
     if bool(rates) == bool(sizes):
         raise InputError(
-            "give --capacity to solve for the buffer, or else --buffer or --target-delay to "
-            "solve for the rate"
+            "give --capacity to solve for the buffer, or else --buffer or --target-delay to solve "
+            "for the rate"
         )
     figure: Figure = "loss" if losses else "overflow"
     targets = [

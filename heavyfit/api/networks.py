@@ -68,8 +68,8 @@ def share(
     given = [_open(item, window, reading) for item in (first, second) if item is not None]
     if len({item.unit for item in given}) > 1:
         raise InputError(
-            f"one class counts {given[0].unit} and the other {given[1].unit}. Give both a "
-            "bytes column."
+            f"one class counts {given[0].unit} and the other {given[1].unit}. Give both a bytes "
+            "column."
         )
     rate = parse_rate(capacity, given[0].unit)
     levels = floats(
@@ -198,9 +198,7 @@ def _parted(
 def _side_by_side(
     first: Model | Trace, second: Model | Trace
 ) -> tuple[tuple[Model | Trace, Model | Trace], float]:
-    """Two traces over the time that both cover: by their dates if those overlap, else from their
-    starts.
-    """
+    """Two traces over the time that both cover: by dates that overlap, else from the start."""
     if isinstance(first, Model) or isinstance(second, Model):
         return (first, second), 0.0
     lag = second.start - first.start

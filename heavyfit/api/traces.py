@@ -28,8 +28,7 @@ def inspect(trace: TraceInput, **reading: Unpack[Reading]) -> Inspection:
 
 
 def convert(file: TraceInput, *, out: Destination, **reading: Unpack[Reading]) -> Inspection:
-    """Write any trace as Parquet, in order of time. Both directions are kept unless one is
-    named."""
+    """Write any trace as Parquet, in order of time. Both directions stay unless one is named."""
     target = Path(out).resolve()
     if any(
         Path(source.name).resolve() == target
@@ -62,9 +61,7 @@ def tail(
     seed: int = 0,
     **reading: Unpack[Reading],
 ) -> "list[TailFit]":
-    """Fit the tails of the named columns; by default of a trace's sizes and periods, or else of
-    every numeric column.
-    """
+    """Fit the named columns' tails: by default a trace's sizes and periods, or all numbers."""
     from heavyfit.tails.verdict import fit_tail
 
     reading, ledger = check_reading(reading), Ledger()

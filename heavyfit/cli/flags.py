@@ -23,8 +23,8 @@ Ports = Annotated[
 Window = Annotated[
     str | None,
     _flag(
-        "all, busiest, busiest:4h or FROM..TO. By default, busiest for traffic with a day "
-        "and a night."
+        "all, busiest, busiest:4h or FROM..TO. By default, busiest for traffic with a day and a "
+        "night."
     ),
 ]
 Model = Annotated[ModelChoice, _flag("The kind of model. auto tries those that suit the trace.")]

@@ -60,8 +60,7 @@ class ParetoTail(Stored):
 
 
 class Spliced(Law):
-    """The survival is linear between the points (`values`, `chances`), and `tail` goes on from
-    there.
+    """The survival is linear between the points (`values`, `chances`), and then `tail`.
 
     A value that stands twice is an atom. Without a tail, the last chance is 0.
     """

@@ -48,8 +48,8 @@ def independent(assumption: str, values: Floats) -> Check:
             holds &= spread < 1.2 or special.chdtrc(blocks - 1, spread * (blocks - 1)) > _LEVEL / 3
             widest = max(widest, spread)
     finding = (
-        f"neighbours correlate by {neighbours:.2f}; blocks vary {widest:,.1f} times as "
-        "much as chance"
+        f"neighbours correlate by {neighbours:.2f}; blocks vary {widest:,.1f} times as much as "
+        "chance"
     )
     return Check(assumption=assumption, holds=bool(holds), finding=finding)
 

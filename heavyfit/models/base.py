@@ -111,6 +111,6 @@ def check_mean(law: Law, name: str) -> None:
         usable = 0 < law.mean < np.inf
     if not usable:
         raise ValueError(
-            f"{name} must have a finite mean above 0, or there is no steady state. "
-            "A power tail needs alpha above 1"
+            f"{name} must have a finite mean above 0, or there is no steady state. A power tail "
+            "needs alpha above 1"
         )

@@ -48,8 +48,8 @@ class Bursts(Model):
     def describe(self) -> str:
         return (
             f"{'Independent' if self.gap else 'Poisson'} bursts, "
-            f"{format_number(self.arrival_rate)} "
-            f"a second, of {format_size(self.size.mean, self.unit)} on average."
+            f"{format_number(self.arrival_rate)} a second, of "
+            f"{format_size(self.size.mean, self.unit)} on average."
         )
 
     def draw(

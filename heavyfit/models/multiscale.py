@@ -91,9 +91,7 @@ def fit_multiscale(
 def _fit_under(
     cycle: Cycle | None, target: Target, effort: Effort, rng: np.random.Generator
 ) -> tuple[Multiscale, float]:
-    """Choose the time scales and tune the chain. The second result is its
-    distance from the trace.
-    """
+    """Choose the time scales and tune the chain. Its distance from the trace comes second."""
     steady, yardstick = cycle.removed(target.steps) if cycle else target.steps, target.yardstick
     steady = steady.scaled(target.arrivals.rate / steady.rate)  # a part cycle shifts the mean
     candidates = [

@@ -16,8 +16,8 @@ def draw_trace(model: Model, seconds: float, rng: np.random.Generator) -> pa.Tab
     if not 0 < seconds <= longest:
         raise InputError(
             f"--duration must lie above 0 and within {format_time(longest)}, which is "
-            f"{MOST_RECORDS:,} "
-            "records of this model. For more, draw several samples with different seeds."
+            f"{MOST_RECORDS:,} records of this model. For more, draw several samples with "
+            "different seeds."
         )
     drawn = model.draw(seconds, rng)
     columns = {

@@ -34,9 +34,7 @@ class PaceBand(Stored):
 
 
 class Sessions(Model):
-    """Either all sessions share a `rate` and have a `duration`, or they have a
-    `size` and `bands`.
-    """
+    """Sessions have one `rate` and a `duration`, or else a `size` and `bands`."""
 
     kind: Literal["sessions"] = "sessions"
     arrival_rate: Positive
@@ -86,8 +84,8 @@ class Sessions(Model):
         speed = f"at {format_rate(self.rate, self.unit)}" if self.rate else "at their own rates"
         return (
             f"{'Clustered' if self.starts else 'Poisson'} sessions, "
-            f"{format_number(self.arrival_rate)} "
-            f"a second, of {format_size(self.sizes.mean, self.unit)} on average, {speed}."
+            f"{format_number(self.arrival_rate)} a second, of "
+            f"{format_size(self.sizes.mean, self.unit)} on average, {speed}."
         )
 
     def mix(self) -> SessionMix:

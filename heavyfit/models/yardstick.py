@@ -104,8 +104,7 @@ class Target:
         return float(np.exp(np.abs(misses).mean()))
 
     def could_come_from(self, model: Model, error: float, *, seed: int) -> bool:
-        """A parametric bootstrap at 2.5%: does any of the model's own traces stray from it as
-        far?"""
+        """A parametric bootstrap at 2.5%: does any of the model's own traces stray as far?"""
         rng, span = np.random.default_rng(seed), self.arrivals.span
         usual = self.yardstick.capacities(model.path(3 * span, rng))
         for _ in range(_OWN_TRACES):

@@ -71,9 +71,8 @@ def _headline(link: Link, status: Status, meets: bool, coarse: bool, unit: Unit)
     )
     return (
         f"A link of {format_rate(link.capacity, unit)} with a buffer of "
-        f"{format_size(link.buffer, unit)} "
-        f"({format_time(link.buffer / link.capacity)}) {verb} the loss target of "
-        f"{format_fraction(link.target_loss)}{grown}.{bound}"
+        f"{format_size(link.buffer, unit)} ({format_time(link.buffer / link.capacity)}) {verb} the "
+        f"loss target of {format_fraction(link.target_loss)}{grown}.{bound}"
     )
 
 
@@ -156,8 +155,8 @@ def _caveats(
         found.append(resolution_note(evidence, unit, link.capacity, link.buffer))
     elif "buffer" in link.defaults and link.buffer <= 1.001 * evidence.least_time * link.capacity:
         found.append(
-            f"The buffer is the least that can be judged, as {evidence.least_time_cause}. A "
-            "real, smaller one needs more rate."
+            f"The buffer is the least that can be judged, as {evidence.least_time_cause}. A real, "
+            "smaller one needs more rate."
         )
     found += evidence.notes
     if whole := measured.whole_trace:
@@ -177,13 +176,12 @@ def _caveats(
     }
     if beyond := [name for name, extrapolated in rows.items() if extrapolated]:
         found.append(
-            f"The {' and the '.join(beyond)} {'lie' if beyond[1:] else 'lies'} beyond what "
-            "the trace has shown three "
-            "times, where the fitted tail takes over. A longer trace would narrow this."
+            f"The {' and the '.join(beyond)} {'lie' if beyond[1:] else 'lies'} beyond what the "
+            "trace has shown three times, where the fitted tail takes over. A longer trace would "
+            "narrow this."
         )
     found.append(
-        "The traffic is taken as fixed. TCP would slow down when it loses packets, and "
-        "the trace was "
-        "shaped by the link that it was taken on."
+        "The traffic is taken as fixed. TCP would slow down when it loses packets, and the trace "
+        "was shaped by the link that it was taken on."
     )
     return found

@@ -221,14 +221,14 @@ def _notes(scope: Scope, best: _Tried, quality: Quality) -> list[str]:
         )
     if quality == "unknown":
         notes.append(
-            "The fit could not be checked: the trace has too few separate busy periods. Give "
-            "a longer one."
+            "The fit could not be checked: the trace has too few separate busy periods. Give a "
+            "longer one."
         )
     if (held_out := best.showing.held_out_error or 1.0) > _FAIR and not best.assumptions_hold:
         notes.append(
-            "The traffic changes character: a fit to its first half misses the second "
-            "half's needed "
-            f"rates by about {format_fraction(held_out - 1)}, and another day may differ as much."
+            "The traffic changes character: a fit to its first half misses the second half's "
+            f"needed rates by about {format_fraction(held_out - 1)}, and another day may differ as "
+            "much."
         )
     for name, law in (best.model.laws if best.model else {}).items():
         if cap := getattr(law, "cap", None):

@@ -58,6 +58,7 @@ class Entry:
     growth: float
     mean_rate: float
     tail: str | None
+    """The quantity with the heaviest tail, if any is heavy."""
     tail_index: float | None
     loss: float
     loss_low: float
@@ -84,6 +85,7 @@ def entry_of(
     analysis: Analysis, trace: Trace, *, run: str, fingerprint: str, hindsight: Hindsight | None
 ) -> Entry:
     link, answer, tail = analysis.link, analysis.answer, analysis.main_tail
+    tail = tail if tail and tail.verdict == "heavy" else None
     return Entry(
         run=run,
         time=datetime.now(UTC),

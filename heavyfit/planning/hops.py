@@ -93,9 +93,8 @@ def _whether_the_first_matters(row: NodeRow, alone: Alone, theory: TwoNodes | No
     matters = row.overflow < without / 2
     findings = [
         f"The first hop {'matters' if matters else 'matters little'} to the second, which is above "
-        f"{format_size(row.buffer, row.unit)} for {format_fraction(row.overflow)} of the "
-        "time, and would be "
-        f"for {format_fraction(without)} without it. What the second hop is spared waits "
+        f"{format_size(row.buffer, row.unit)} for {format_fraction(row.overflow)} of the time, and "
+        f"would be for {format_fraction(without)} without it. What the second hop is spared waits "
         "at the first."
     ]
     if theory:
@@ -103,10 +102,9 @@ def _whether_the_first_matters(row: NodeRow, alone: Alone, theory: TwoNodes | No
             "is fast enough to leave" if theory.regime == "pole" else "is slow enough to change"
         )
         findings.append(
-            f"The nearest on/off source is in the {theory.regime} regime: the first hop "
-            f"{effect} the rate at which the "
-            f"second one's tail falls. On the way to a large backlog the source is on for "
-            f"{format_fraction(float(theory.likeliest_on_share))} of the time, against "
-            f"{format_fraction(theory.source.on_share)} as a rule."
+            f"The nearest on/off source is in the {theory.regime} regime: the first hop {effect} "
+            "the rate at which the second one's tail falls. On the way to a large backlog the "
+            f"source is on for {format_fraction(float(theory.likeliest_on_share))} of the time, "
+            f"against {format_fraction(theory.source.on_share)} as a rule."
         )
     return findings

@@ -92,15 +92,14 @@ def resolution_note(evidence: Evidence | None, unit: Unit, capacity: float, buff
     if buffer >= evidence.least_time * capacity:
         return (
             f"The model does not resolve buffers below {format_size(evidence.least_volume, unit)}, "
-            "so this is a lower bound on the need. `heavyfit replay`, or a shorter --window, "
-            "would settle it."
+            "so this is a lower bound on the need. `heavyfit replay`, or a shorter --window, would "
+            "settle it."
         )
     finer = f"a clock finer than {format_time(buffer / capacity)}" if buffer else "a fine clock"
     return (
-        f"This is a lower bound on the need: {evidence.least_time_cause}, so it cannot "
-        "judge a buffer "
-        f"of less than {format_time(evidence.least_time)}. A packet capture of the busy hour "
-        f"with {finer} would settle it."
+        f"This is a lower bound on the need: {evidence.least_time_cause}, so it cannot judge a "
+        f"buffer of less than {format_time(evidence.least_time)}. A packet capture of the busy "
+        f"hour with {finer} would settle it."
     )
 
 

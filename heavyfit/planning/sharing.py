@@ -42,8 +42,8 @@ class SharedLink:
         if total >= self.capacity:
             raise InputError(
                 f"the two classes send {format_rate(total, unit)} together, so a link of "
-                f"{format_rate(self.capacity, unit)} is unstable under any weight. "
-                "Raise --capacity."
+                f"{format_rate(self.capacity, unit)} is unstable under any weight. Raise "
+                "--capacity."
             )
 
     @property
@@ -80,13 +80,11 @@ class SharedLink:
         )
 
     def choose_weight(self, target: float, level: float) -> Section:
-        """The smallest weight at which class 1 is above the level for at most
-        `target` of the time.
-        """
+        """The least weight that has class 1 above the level for at most `target` of the time."""
         unit = self.first.model.unit
         goal = (
-            f"class 1 above {format_size(level, unit)} for at most "
-            f"{format_fraction(target)} of the time"
+            f"class 1 above {format_size(level, unit)} for at most {format_fraction(target)} of "
+            "the time"
         )
         safe = (
             float(needed_rates(self.first.predictor, "overflow", [(target, BufferSize(level))])[0])
@@ -116,9 +114,8 @@ class SharedLink:
             float(self._tails(setting)[1].overflow(floats([level]))[0]) for setting in settings
         ]
         findings = [
-            f"A weight of {high / 100:g} is the smallest that keeps {goal}. "
-            f"A weight of {min(math.ceil(100 * safe) / 100, 0.99):g} does so whatever "
-            "class 2 sends.",
+            f"A weight of {high / 100:g} is the smallest that keeps {goal}. A weight of "
+            f"{min(math.ceil(100 * safe) / 100, 0.99):g} does so whatever class 2 sends.",
             (
                 "Class 2 is then above that level for {} of the time, against {} under priority. "
                 "Under FIFO both classes wait behind that much for {} of the time."
@@ -220,8 +217,8 @@ class SharedLink:
         if self._regime(weight) == "under-weighted":
             least = self.first.model.mean_rate / self.capacity
             return (
-                f"At weight {weight:g} class 1 is under-weighted: it sends more than its share, "
-                f"so it inherits class 2's long backlogs. That ends above a weight of {least:.2g}."
+                f"At weight {weight:g} class 1 is under-weighted: it sends more than its share, so "
+                f"it inherits class 2's long backlogs. That ends above a weight of {least:.2g}."
             )
         return (
             f"At weight {weight:g} class 1 is protected: whatever class 2 does, it stays within "

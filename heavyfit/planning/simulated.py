@@ -74,9 +74,7 @@ class Simulation:
 
 
 def superposed(draw: Callable[[], Arrivals], users: float) -> Arrivals:
-    """Independent copies, weighted so that mean and variance both grow by
-    `users` at every scale.
-    """
+    """Independent copies, weighted so that mean and variance grow by `users` at every scale."""
     if not 1 <= users <= MOST_USERS:
         raise InputError(
             f"growth by users must lie between 1 and {MOST_USERS:g} for this model, got {users:g}. "

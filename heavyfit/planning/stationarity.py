@@ -41,9 +41,7 @@ class Scope:
 
 
 def select(trace: Trace, window: str | None) -> Scope:
-    """`window` is all, busiest, busiest:4h or FROM..TO. By default, a cyclic trace gets its
-    busiest.
-    """
+    """`window` is all, busiest, busiest:4h or FROM..TO. None is busiest for a cyclic trace."""
     trace.require_span()
     cycles = cycles_of(trace)
     checks = (_no_cycle(cycles), *_steady(trace))

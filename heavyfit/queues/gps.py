@@ -1,5 +1,6 @@
-"""A light and a heavy class under generalized processor sharing (Borst, Mandjes and van Uitert
-2001).
+"""A light and a heavy class under generalized processor sharing.
+
+Borst, Mandjes and van Uitert, 2001.
 """
 
 from dataclasses import dataclass, replace

@@ -1,6 +1,4 @@
-"""Queues whose content is a whole number of steps. Sums of positive terms keep
-tiny values exact.
-"""
+"""Queues that hold a whole number of steps. Sums of positive terms keep tiny values exact."""
 
 import math
 from typing import Literal

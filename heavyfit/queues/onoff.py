@@ -131,9 +131,7 @@ class OnOffQueue:
         return Value(None, "asymptotic", source, why) if why else None
 
     def _as_fluid(self, of_dam: Value, at_full: float) -> Value:
-        """Theorem 5.1: the silences look like the dam, and the on periods like
-        it plus a residual.
-        """
+        """Theorem 5.1: silences look like the dam, and on periods like it plus a residual."""
         if of_dam.number is None:
             return of_dam
         silent = self.source.silent_share

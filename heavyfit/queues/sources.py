@@ -33,9 +33,7 @@ class SourcesQueue:
 
     @property
     def solvable(self) -> bool:
-        """Whether `content` applies: peaks at least the link's rate, and but one law not
-        exponential.
-        """
+        """Whether `content` applies: no peak below the link's rate, one general law at most."""
         others = self._counts - Counter([self._heaviest])
         return (
             self.load < 1

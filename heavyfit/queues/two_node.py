@@ -1,5 +1,6 @@
-"""Two fluid queues behind one exponential on/off source (Adan, Mandjes, Scheinhardt and Tzenova
-2008).
+"""Two fluid queues behind one exponential on/off source.
+
+Adan, Mandjes, Scheinhardt and Tzenova, 2008.
 
 Queue 1 rises while the source is on. Queue 2 rises while queue 1 is busy, and falls otherwise.
 """
@@ -60,9 +61,7 @@ class TwoNodes:
     def priority(
         cls, source: ExponentialSource, capacity: float, *, low_on: float, low_off: float
     ) -> Self:
-        """One link. The low class sends at `low_on` while the source is on, and
-        else at `low_off`.
-        """
+        """One link. The low class sends at `low_on` while the source is on, else `low_off`."""
         return cls(
             source, source.peak_rate - capacity, capacity, low_on, low_off, capacity - low_off
         )

@@ -231,8 +231,8 @@ def timeline(analysis: Analysis) -> Picture:
     return picture(
         "Traffic over time",
         (
-            f"The busiest {format_time(line.peak_seconds)} runs at {peak} times the mean rate. "
-            "The buffer fills wherever traffic tops the link rate."
+            f"The busiest {format_time(line.peak_seconds)} runs at {peak} times the mean rate. The "
+            "buffer fills wherever traffic tops the link rate."
         ),
         draw,
     )

@@ -14,9 +14,7 @@ from heavyfit.storage import replacing, to_json, write_text
 
 
 def write_analysis(analysis: Analysis, folder: Path, *, title: str | None = None) -> Analysis:
-    """Write report.html, result.json, model.json and curves.parquet, and note
-    where the report is.
-    """
+    """Write report.html, result.json, model.json and curves.parquet."""
     page = analysis_page(analysis, title=title)
     save_model(analysis.model, folder / "model.json")
     with replacing(folder / "curves.parquet") as scratch:

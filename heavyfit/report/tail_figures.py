@@ -65,8 +65,8 @@ def tail_figures(fit: TailFit, unit: Unit) -> list[Picture]:
         picture(
             f"Tail: {name.lower()}",
             (
-                "A straight line here is a power law. The flatter it is, the more the rare "
-                "giants matter."
+                "A straight line here is a power law. The flatter it is, the more the rare giants "
+                "matter."
             ),
             survival,
         )
@@ -76,8 +76,8 @@ def tail_figures(fit: TailFit, unit: Unit) -> list[Picture]:
             picture(
                 "Hill plot",
                 (
-                    "A level stretch supports one tail index. A steady slope means that the "
-                    "tail is curved."
+                    "A level stretch supports one tail index. A steady slope means that the tail "
+                    "is curved."
                 ),
                 hill,
             )

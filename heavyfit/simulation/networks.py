@@ -68,9 +68,7 @@ def _share(
     weight: float,
     buffer: float,
 ) -> Floats:
-    """The steps, cut wherever a class runs empty. Rows: gap, and each class's jump, flow and
-    departures.
-    """
+    """The steps, cut where a class runs empty. Rows: gap; each class's jump, flow, departures."""
     out = np.empty((7, 3 * gap.size))
     count, backlog_1, backlog_2 = 0, 0.0, 0.0
     for i in range(gap.size):

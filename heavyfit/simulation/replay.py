@@ -47,9 +47,7 @@ class Queues:
     def feed(
         self, arrivals: Arrivals, *, losses_only: bool = False, cuts: Ints | None = None
     ) -> Floats:
-        """Advance the queues. The result is the state before each step in
-        `cuts`, and at the end.
-        """
+        """Advance the queues, and give the state before each step in `cuts` and at the end."""
         gap, jump, flow = kernel_inputs(arrivals)
         has_flow = losses_only or flow.any()
         pieces = [slice(*ends) for ends in pairwise([0, *([] if cuts is None else cuts), None])]

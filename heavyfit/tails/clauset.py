@@ -87,9 +87,7 @@ def compare(sample: Sample, threshold: float) -> tuple[Comparison, ...]:
 
 
 def goodness_of_fit(sample: Sample, rng: np.random.Generator) -> float | None:
-    """The share of true power-law samples that fit worse, by the paper's
-    bootstrap (section 4.1).
-    """
+    """The share of true power-law samples that fit worse (the paper's section 4.1)."""
     values, pile = sample.values[-_MOST_TESTED:], _pile_start(sample)
     if values.size < sample.size:  # a tie must not be cut in two
         values = values[values > values[0]]

@@ -1,6 +1,4 @@
-"""The Hurst exponent of a rate, from Haar wavelets (Abry and Veitch, IEEE
-Trans. IT 44(1), 1998).
-"""
+"""The Hurst exponent of a rate, from Haar wavelets (Abry and Veitch, IEEE Trans. IT 44, 1998)."""
 
 from dataclasses import dataclass
 

@@ -4,15 +4,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from heavyfit.arrays import Floats, floats, rounded
-from heavyfit.laws.spliced import ParetoTail, Spliced
+from heavyfit.laws.spliced import LIGHT_INDEX, ParetoTail, Spliced
 from heavyfit.tails.averaging import TailDraws, draw_tails
 from heavyfit.tails.sample import Sample, prepare
 
 VARIANTS = 40
 MOSTLY_CAPPED = 0.25
 """With more than this share of the values in a pile, the tail cannot be seen."""
+SURELY_LIGHT = 0.1
 _TAIL_POWER, _ALWAYS_USED = 0.7, 500
-"""A law's tail rests on the largest n^0.7 values at most. Deeper down, a slight misfit that no
+"""A heavy tail rests on the largest n^0.7 values at most. Deeper down, a slight misfit that no
 test sees gives a narrow interval around the wrong far tail (docs/tails.md).
 """
 _CELLS = 48
@@ -26,8 +27,7 @@ def fit_law(values: ArrayLike, *, censored: ArrayLike | None = None, seed: int =
     mean would be infinite, the law is capped at the largest value seen.
     """
     sample, rng = prepare(values, censored=censored), np.random.default_rng(seed)
-    most = max(sample.size**_TAIL_POWER, _ALWAYS_USED)
-    draws = draw_tails(sample, rng, most=most) if shows_tail(sample) else None
+    draws = draw_tails(sample, rng) if shows_tail(sample) else None
     if draws is None:
         usable = floats(values)[np.isfinite(floats(values))]
         usable = np.sort(usable[usable >= 0])
@@ -46,7 +46,14 @@ def far_level(sample: Sample) -> float:
     return 3 * sample.largest
 
 
+def chance_heavy(sample: Sample, draws: TailDraws) -> float:
+    return float(np.mean(draws.flatness(far_level(sample)) > 1 / LIGHT_INDEX))
+
+
 def splice(sample: Sample, draws: TailDraws, rng: np.random.Generator) -> Spliced:
+    most = max(sample.size**_TAIL_POWER, _ALWAYS_USED)
+    if sample.size > most and chance_heavy(sample, draws) > SURELY_LIGHT:
+        draws = draw_tails(sample, rng, most=most) or draws
     level = _joint(sample, draws)
     completed = np.concatenate([np.zeros(sample.zeros), _completed(sample)])
     body = completed[completed < level]

@@ -13,7 +13,7 @@ from heavyfit.tails import clauset
 from heavyfit.tails.averaging import LEAST_TAIL, TailDraws, draw_tails
 from heavyfit.tails.hill import HillPlot, hill_plot
 from heavyfit.tails.hurst import Hurst
-from heavyfit.tails.law import far_level, shows_tail, splice
+from heavyfit.tails.law import SURELY_LIGHT, chance_heavy, far_level, shows_tail, splice
 from heavyfit.tails.sample import Sample, prepare
 from heavyfit.units import format_fraction
 
@@ -90,7 +90,7 @@ def fit_tail(
     threshold = float(np.quantile(draws.threshold, 0.5, method="lower"))
     count = int(np.count_nonzero(sample.values >= threshold))
     decades = math.log10(sample.largest / max(threshold, float(np.median(sample.values))))
-    verdict = _verdict(flatness, decades)
+    verdict = _verdict(chance_heavy(sample, draws), decades)
     hill, power_threshold = hill_plot(sample), clauset.find_threshold(sample)
     fit = replace(
         unclear,
@@ -114,11 +114,10 @@ def _index(flatness: float) -> float | None:
     return float(1 / flatness) if flatness > 0.01 else None
 
 
-def _verdict(flatness: Floats, decades: float) -> Verdict:
-    chance_heavy = np.mean(flatness > 1 / LIGHT_INDEX)
-    if chance_heavy >= 0.95 and decades >= _LEAST_DECADES:
+def _verdict(heavy: float, decades: float) -> Verdict:
+    if heavy >= 0.95 and decades >= _LEAST_DECADES:
         return "heavy"
-    return "light" if chance_heavy <= 0.1 else "unclear"
+    return "light" if heavy <= SURELY_LIGHT else "unclear"
 
 
 def _estimators(
@@ -177,9 +176,8 @@ def _meaning(fit: TailFit) -> list[str]:
         )
     if fit.fit_p is not None and fit.fit_p < 0.1:
         sentences.append(
-            "A pure power law is rejected (p "
-            f"{f'= {fit.fit_p:.2f}' if fit.fit_p else '< 0.01'}), so read alpha as the slope "
-            "at the far end."
+            f"A pure power law is rejected (p {f'= {fit.fit_p:.2f}' if fit.fit_p else '< 0.01'}), "
+            "so read alpha as the slope at the far end."
         )
     return sentences + [comparison.sentence for comparison in fit.comparisons]
 

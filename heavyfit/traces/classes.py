@@ -81,8 +81,8 @@ def _flows(trace: Trace) -> tuple[np.ndarray, Floats]:
         raise InputError("a series has no flows to part by size. Give packets or sessions.")
     if trace.grain:
         raise InputError(
-            f"parting by flow size takes up to {len(trace.head):,} records. Choose a "
-            "shorter --window."
+            f"parting by flow size takes up to {len(trace.head):,} records. Choose a shorter "
+            "--window."
         )
     return flow_of_record(trace), column(trace.head, "bytes")
 

@@ -108,8 +108,8 @@ def find_layout(source: Source, reading: Reading) -> Layout:
     if time is None and len(source.timestamps) != 1:
         raise InputError(
             f"{source.name} has no 'time' or 'start' column, only "
-            f"{', '.join(source.columns[:12])}. "
-            "Name the one that holds each record's time with --time-column."
+            f"{', '.join(source.columns[:12])}. Name the one that holds each record's time with "
+            "--time-column."
         )
     time = time or source.timestamps[0]
     size = first(dialect.size, reading.get("bytes_column"))
@@ -162,8 +162,8 @@ def _size_unit(column: str | None, stated: str | None) -> tuple[float, bool]:
     )
     if unit is None and name in UNCLEAR_SIZES.split():
         raise InputError(
-            f"column {column!r} could be in bits or in bytes, and a total or a rate. Say "
-            "which with --size-unit, as in B, bit or Mbit/s."
+            f"column {column!r} could be in bits or in bytes, and a total or a rate. Say which "
+            "with --size-unit, as in B, bit or Mbit/s."
         )
     if unit is None:
         return 1.0, False
@@ -172,6 +172,6 @@ def _size_unit(column: str | None, stated: str | None) -> tuple[float, bool]:
         return parse_rate(f"1{unit}") if is_rate else parse_amount(f"1{unit}"), is_rate
     except InputError:
         raise InputError(
-            f"{unit!r} is not a unit for column {column!r}. Give --size-unit, as in B, kB, "
-            "bit or Mbit/s."
+            f"{unit!r} is not a unit for column {column!r}. Give --size-unit, as in B, kB, bit or "
+            "Mbit/s."
         ) from None

@@ -38,8 +38,8 @@ def intervals(table: pa.Table, ledger: Ledger) -> pa.Table:
     ledger.changed["wraps of the counter are allowed for."] += wraps
     if wraps > 0.2 * known.sum():
         ledger.note(
-            "The counter wraps so often that some wraps may go unseen. Poll the 64-bit one, "
-            "or poll more often."
+            "The counter wraps so often that some wraps may go unseen. Poll the 64-bit one, or "
+            "poll more often."
         )
     changed = {"bytes": ahead + back, "reverse": back, "duration": seconds}
     names = dict.fromkeys([*table.schema.names, "duration"])
@@ -49,9 +49,7 @@ def intervals(table: pa.Table, ledger: Ledger) -> pa.Table:
 
 
 def _increments(values: Floats, seconds: Floats, paired: Flags) -> tuple[Floats, Flags]:
-    """A drop is a wrap if that gives a rate like the others, and else a
-    restart, which gives NaN.
-    """
+    """A drop is a wrap if that gives a rate like the others, and else a restart (NaN)."""
     steps = np.diff(values)
     rising = paired & (steps >= 0)
     fastest = np.max(steps[rising] / seconds[rising], initial=0.0)

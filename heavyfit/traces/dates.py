@@ -119,8 +119,8 @@ class DateReader:
             return np.nan
         if found.year == _SOME_YEAR and str(_SOME_YEAR)[2:] not in text[-2:] + text[:4]:
             self._ledger.note(
-                f"The dates have no year, and are read as of {_SOME_YEAR}. That changes "
-                "no interval."
+                f"The dates have no year, and are read as of {_SOME_YEAR}. That changes no "
+                "interval."
             )
         return float((found - date(1970, 1, 1)).days)
 
@@ -140,15 +140,14 @@ class DateReader:
             dotted = example[2] == "." and not month_first
             if day_first == month_first and not dotted and (len(pairs) > 1 or day_first):
                 raise InputError(
-                    f"in {self._name}, a date like {example[0]!r} could have the day or the "
-                    "month first. "
-                    "Settle it with --date-order day-first or --date-order month-first."
+                    f"in {self._name}, a date like {example[0]!r} could have the day or the month "
+                    "first. Settle it with --date-order day-first or --date-order month-first."
                 )
             self._day_first = day_first or dotted
             if not (self._day_first or month_first) and int(example[1]) != int(example[3]):
                 self._ledger.note(
-                    f"The date {example[0]} is read with the month first. All rows are on "
-                    "that day, so no interval depends on it; --date-order changes it."
+                    f"The date {example[0]} is read with the month first. All rows are on that "
+                    "day, so no interval depends on it; --date-order changes it."
                 )
         return self._day_first
 

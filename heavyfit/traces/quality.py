@@ -24,13 +24,13 @@ def warnings_about(trace: Trace) -> Iterator[str]:
         )
     if trace.unit != "bytes":
         yield (
-            f"The trace has no sizes, so its work is counted in {trace.unit}. If it has some, "
-            "give --bytes-column."
+            f"The trace has no sizes, so its work is counted in {trace.unit}. If it has some, give "
+            "--bytes-column."
         )
     if trace.grain:
         yield (
-            "Replays and the fit of time scales use every record. Tails, classes and these "
-            f"checks use the first {len(trace.head):,}."
+            "Replays and the fit of time scales use every record. Tails, classes and these checks "
+            f"use the first {len(trace.head):,}."
         )
     for check in (
         _coarse_clock,
@@ -49,9 +49,9 @@ def _coarse_clock(trace: Trace) -> Iterator[str]:
     tied = float(np.mean(np.diff(time) == 0)) if time.size > 1 else 0.0
     if trace.kind != "series" and step and (tied > 0.1 or step >= 0.5):
         yield (
-            f"The clock ticks every {format_time(step)}, and {format_fraction(tied)} of "
-            "the records "
-            "share their time with the one before. Nothing shorter than a tick can be judged."
+            f"The clock ticks every {format_time(step)}, and {format_fraction(tied)} of the "
+            "records share their time with the one before. Nothing shorter than a tick can be "
+            "judged."
         )
 
 
@@ -72,8 +72,8 @@ def _gaps(trace: Trace) -> Iterator[str]:
     if long.any():
         at = name_moment(trace, time[np.argmax(steps)] - trace.extent.first)
         yield (
-            f"Gaps without records: {long.sum():,}, the longest of {format_time(steps.max())} "
-            f"from {at}. {effect}"
+            f"Gaps without records: {long.sum():,}, the longest of {format_time(steps.max())} from "
+            f"{at}. {effect}"
         )
 
 
@@ -136,10 +136,9 @@ def _sampling(trace: Trace) -> Iterator[str]:
 def _timeout(trace: Trace) -> Iterator[str]:
     if (split := split_by_timeout(trace)) is not None:
         yield (
-            f"{split.continues.sum():,} records continue a flow that an active timeout of "
-            f"about {format_time(split.timeout)} "
-            "had split. They are rejoined for tails and session models; the replay "
-            "keeps the pieces."
+            f"{split.continues.sum():,} records continue a flow that an active timeout of about "
+            f"{format_time(split.timeout)} had split. They are rejoined for tails and session "
+            "models; the replay keeps the pieces."
         )
 
 

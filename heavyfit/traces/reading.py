@@ -116,8 +116,8 @@ def _open(given: list[Any], reading: Reading, cluster: Cluster | None) -> Trace:
         and pc.count_distinct(trace.head["class"]).as_py() > MOST_CLASSES
     ):
         raise InputError(
-            f"{name} has over {MOST_CLASSES:,} classes, so that column holds something else. "
-            "Name the right one with --class-column."
+            f"{name} has over {MOST_CLASSES:,} classes, so that column holds something else. Name "
+            "the right one with --class-column."
         )
     return trace
 
@@ -148,9 +148,8 @@ def one_way(trace: Trace, direction: str | None) -> Trace:
         )
     note = (
         "The records hold both directions. The queue gets the "
-        f"{format_size(chosen.extent.volume, trace.unit)} "
-        f"{trace.directions[reverse]} (--direction {'reverse' if reverse else 'forward'}), of "
-        f"{format_size(total, trace.unit)} in all."
+        f"{format_size(chosen.extent.volume, trace.unit)} {trace.directions[reverse]} (--direction "
+        f"{'reverse' if reverse else 'forward'}), of {format_size(total, trace.unit)} in all."
     )
     return replace(chosen, both_ways=total, notes=(*trace.notes, note))
 
@@ -168,8 +167,8 @@ def _is_cumulative(
     if plain_name(layout.size or "") in ("value", "octets"):
         return True
     ledger.note(
-        f"Column {layout.size!r} nearly always rises, and is read as it stands. If it is a "
-        "running total, give --counter cumulative."
+        f"Column {layout.size!r} nearly always rises, and is read as it stands. If it is a running "
+        "total, give --counter cumulative."
     )
     return False
 
@@ -246,14 +245,14 @@ def _check_parts(parts: list[Part], kind: Kind | None) -> None:
         part.kind == "sessions" or part.reader.layout.has_durations for part in parts
     ):
         raise InputError(
-            f"{parts[0].name} has no 'duration' or 'end' column, which sessions need. Name "
-            "one with --duration-column, or leave out --kind."
+            f"{parts[0].name} has no 'duration' or 'end' column, which sessions need. Name one "
+            "with --duration-column, or leave out --kind."
         )
     for part in parts:
         if part.unit != parts[0].unit:
             raise InputError(
-                f"{parts[0].name} counts {parts[0].unit} but {part.name} counts {part.unit}. "
-                "Give every file a 'bytes' column, or analyse them apart."
+                f"{parts[0].name} counts {parts[0].unit} but {part.name} counts {part.unit}. Give "
+                "every file a 'bytes' column, or analyse them apart."
             )
         if (
             len(
@@ -266,8 +265,8 @@ def _check_parts(parts: list[Part], kind: Kind | None) -> None:
             > 1
         ):
             raise InputError(
-                f"{parts[0].name} and {part.name} measure traffic in different ways. Run "
-                "`heavyfit convert` on each, with --kind sessions for a series."
+                f"{parts[0].name} and {part.name} measure traffic in different ways. Run `heavyfit "
+                "convert` on each, with --kind sessions for a series."
             )
 
 
@@ -276,14 +275,13 @@ def _check_totals(name: str, extent: Extent, ledger: Ledger) -> None:
     reasons = "; ".join(f"{skip.records:,}: {skip.reason}" for skip in ledger.skips)
     if faulty > max(min(_FEW_SKIPPED, extent.records), MOST_SKIPPED * rows):
         raise InputError(
-            f"{faulty:,} of the {rows:,} rows of {name} are unusable ({reasons}), so any "
-            "answer would "
-            "understate the traffic. Mend or remove those rows, or name other columns."
+            f"{faulty:,} of the {rows:,} rows of {name} are unusable ({reasons}), so any answer "
+            "would understate the traffic. Mend or remove those rows, or name other columns."
         )
     if not extent.records:
         raise InputError(
-            f"{name} has no records{f' left ({reasons})' if reasons else ''}. Check the file, "
-            "and any filter."
+            f"{name} has no records{f' left ({reasons})' if reasons else ''}. Check the file, and "
+            "any filter."
         )
     if not extent.volume:
         raise InputError(

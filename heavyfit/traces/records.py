@@ -140,8 +140,8 @@ class RecordReader:
             )
         if marked or stated.max() > 1 or asked != 1:
             self._notes.note(
-                "The traffic was sampled, and its sizes are scaled up. Small flows are "
-                "missing, and short bursts look larger than they were."
+                "The traffic was sampled, and its sizes are scaled up. Small flows are missing, "
+                "and short bursts look larger than they were."
             )
         return stated * asked if layout.sampling else asked
 

@@ -1,6 +1,4 @@
-"""Time columns of any type, as seconds from one whole-second origin, so that
-nanoseconds survive.
-"""
+"""Time columns of any type, as seconds from a whole-second origin, so that nanoseconds survive."""
 
 import math
 

@@ -71,8 +71,8 @@ class Trace:
     def require_span(self) -> None:
         if self.span <= 0:
             raise InputError(
-                f"every record of {self.name} has the same time, so it has no rate. "
-                "Check the time column, or give a longer trace or window."
+                f"every record of {self.name} has the same time, so it has no rate. Check the time "
+                "column, or give a longer trace or window."
             )
 
     def arrivals(self) -> Iterator[Arrivals]:
@@ -161,9 +161,7 @@ def partitions_in_order(found: list[Partition]) -> tuple[Extent, Batches, tuple[
 
 
 def _ordered(read: Batches, extent: Extent) -> Batches:
-    """A small trace stays in memory, a large one that is ordered is read from its files each time,
-    and any other is sorted into scratch files.
-    """
+    """From memory if small, from their files if ordered, and else sorted into scratch files."""
     if extent.records > ROWS_IN_MEMORY and extent.ordered:
         return read
     held: Iterable[pa.Table] = []

@@ -1,6 +1,4 @@
-"""Columns of any stored type, as numbers. What is missing becomes NaN; what is
-unclear, an error.
-"""
+"""Columns of any stored type, as numbers. What is missing is NaN; what is unclear, an error."""
 
 import numpy as np
 import pyarrow as pa
@@ -112,9 +110,9 @@ class NumberReader:
         unread = np.isnan(values) & text.is_valid().to_numpy()
         if (faulty := np.flatnonzero(unread if excused is None else unread & ~excused)).size:
             raise InputError(
-                f"column {name!r} of {self._name} holds {column[int(faulty[0])].as_py()!r}, "
-                "which is not a number. "
-                "Export plain numbers, without units or scaling (for nfdump, with -o csv)."
+                f"column {name!r} of {self._name} holds {column[int(faulty[0])].as_py()!r}, which "
+                "is not a number. Export plain numbers, without units or scaling (for nfdump, with "
+                "-o csv)."
             )
         return values
 
@@ -158,9 +156,7 @@ class NumberReader:
         return self._decimal == "." or (self._decimal is None and self._separator != ";")
 
     def _guess(self, text: pa.ChunkedArray, name: str) -> str:
-        """No cell has settled the mark. That matters only if some cell looks
-        like 1,234 or 1.234.
-        """
+        """No cell has settled the mark. That matters only for a cell like 1,234 or 1.234."""
         doubtful = matches(
             text, r"^[-+]?\d{1,3}[.,]\d{3}$" if self._separator == ";" else r"^[-+]?\d{1,3},\d{3}$"
         )

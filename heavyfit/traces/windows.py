@@ -43,8 +43,7 @@ def between(trace: Trace, start: float, end: float) -> Trace:
         raise InputError(
             f"{trace.name} has no traffic from {name_moment(trace, start)} to "
             f"{name_moment(trace, end) if end < np.inf else 'its end'}. Choose a window between "
-            f"{name_moment(trace, 0)} and "
-            f"{name_moment(trace, trace.span)}."
+            f"{name_moment(trace, 0)} and {name_moment(trace, trace.span)}."
         )
     return window
 

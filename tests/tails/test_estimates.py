@@ -161,3 +161,16 @@ def test_the_published_fits_of_clauset_shalizi_and_newman(name, threshold, alpha
 def test_grid_jobs_are_capped_at_48_hours():
     [fit] = heavyfit.tail(shared("traces", "sessions", "grid_jobs.parquet"), column="duration")
     assert fit.capped_at == 48 * 3600
+
+
+def test_a_law_s_variants_cover_the_far_tail_under_a_body_of_another_shape():
+    """Exponential values mixed into Pareto ones bend the body in a way that is hard to see."""
+    rng, covered = np.random.default_rng(5), 0
+    for _ in range(20):
+        values = np.where(
+            rng.random(50_000) < 0.8, 1 + rng.pareto(1.5, 50_000), rng.exponential(size=50_000)
+        )
+        law, far = fit_law(values), 3 * values.max()
+        excesses = sorted(float(law.variant(number).excess(far)) for number in range(40))
+        covered += excesses[1] < 0.8 * 2 / np.sqrt(far) < excesses[-2]
+    assert covered >= 15

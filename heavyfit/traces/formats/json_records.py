@@ -1,6 +1,4 @@
-"""JSON objects: one a line, indented, or in one array. Every value stays text,
-to keep its digits.
-"""
+"""JSON objects: one a line, indented, or in one array. Values stay text, to keep their digits."""
 
 import json
 import re

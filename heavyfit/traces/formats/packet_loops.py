@@ -83,9 +83,7 @@ def _network_start(data: Ints, at: int, end: int, link: int) -> int:
 
 @compiled
 def flow_keys(data: Ints, rows: Ints, links: Ints) -> Ints:
-    """Rows of each packet's IP version (0 for none), protocol, source's two
-    halves, and flow hash.
-    """
+    """Rows of IP version (0 for none), protocol, the source's two halves, and flow hash."""
     keys = np.zeros((5, len(rows)), dtype=np.int64)
     for i in range(len(rows)):
         end = rows[i, START] + rows[i, CAPTURED]

@@ -1,6 +1,4 @@
-"""Parquet. Each file is read by itself, so the files of a folder may differ in
-types and columns.
-"""
+"""Parquet. Each file is read by itself, so those of a folder may differ in types and columns."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -52,9 +50,8 @@ def open_parquet(file: File) -> Source:
             for batch in batches([name], int96_unit="ms"):
                 if (pc.max(pc.abs(batch[name].cast(pa.int64()))).as_py() or 0) > _LATEST_MS:
                     raise InputError(
-                        f"column {name!r} of {file.path} holds INT96 dates outside the "
-                        "years 1678 to "
-                        "2262, which cannot be read exactly. Remove the rows with such "
+                        f"column {name!r} of {file.path} holds INT96 dates outside the years 1678 "
+                        "to 2262, which cannot be read exactly. Remove the rows with such "
                         "placeholder dates."
                     )
             unchecked.discard(name)

@@ -77,8 +77,8 @@ def text_blocks(
         text, held = _tidy(text[:cut]), text[cut:]
         if len(held) > LONGEST_LINE or (whole_lines and _has_long_line(text)):
             raise InputError(
-                f"{file.path} has a line of over {LONGEST_LINE:,} characters. Check that "
-                "it is a trace."
+                f"{file.path} has a line of over {LONGEST_LINE:,} characters. Check that it is a "
+                "trace."
             )
         yield text
     if held := _tidy(held + decoder.decode(b"", final=True)):
@@ -101,8 +101,8 @@ def damaged(file: File, error: Exception) -> Exception:
     if getattr(error, "errno", None) or _REMOTE_FAULT.search(str(error)):
         return error
     return InputError(
-        f"{file.path} is cut off or damaged. If it is still being written, wait; otherwise "
-        "copy it again."
+        f"{file.path} is cut off or damaged. If it is still being written, wait; otherwise copy it "
+        "again."
     )
 
 

@@ -23,9 +23,7 @@ def is_weblog(start: str) -> bool:
 
 
 def open_weblog(file: File, encoding: str | None) -> Source:
-    """`extra` is a number that follows, such as the time taken, whose unit the
-    log does not give.
-    """
+    """`extra` is a number that follows, such as the time taken, in an unstated unit."""
 
     def read(columns: list[str], ledger: Ledger) -> Iterator[pa.Table]:
         for text in text_blocks(file, encoding):

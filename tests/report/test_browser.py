@@ -1,0 +1,70 @@
+"""The pages in headless Chromium, at the widths of a phone and of a desktop."""
+
+import os
+import shutil
+
+import numpy as np
+import pytest
+from playwright.sync_api import sync_playwright
+
+import heavyfit
+from heavyfit.planning.history import entry_of
+from heavyfit.report.overview import Standing, index_page
+from heavyfit.traces.reading import open_trace
+from support import traffic
+
+MARKUP = '<img src=x onerror="alert(1)">$\\frac{a}$' + "long" * 30
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+# The elements that reach past the right edge of the page, or whose content spills out of them.
+OVERFLOWING = """() => [...document.querySelectorAll("body, body *:not(svg *)")].filter(
+    element => element.getBoundingClientRect().right > innerWidth + 1
+        || (element.clientWidth && element.scrollWidth > element.clientWidth + 1)
+).map(element => element.tagName)"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    found = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
+    if not (path := os.environ.get("CHROMIUM") or found):
+        pytest.skip("there is no Chromium on PATH, or named by CHROMIUM")
+    with (
+        sync_playwright() as playwright,
+        playwright.chromium.launch(executable_path=path, args=QUIET) as opened,
+    ):
+        yield opened
+
+
+@pytest.fixture(scope="module")
+def pages(tmp_path_factory):
+    folder, rng = tmp_path_factory.mktemp("pages"), np.random.default_rng(3)
+    frame = traffic.sessions(rng, 1500).assign(source=MARKUP)
+    frame["class"] = rng.choice([MARKUP, "bulk"], len(frame))
+    trace = folder / f"{MARKUP}.parquet"
+    frame.to_parquet(trace)
+    analysis = heavyfit.analyze(trace, out=folder, model="markov", buffer="200kB", weight=0.5)
+    entry = entry_of(analysis, open_trace(trace), run="run", fingerprint="", hindsight=None)
+    links = [
+        Standing(MARKUP, status, MARKUP, [MARKUP], [entry], "link")
+        for status in ("meets", "failed")
+    ]
+    (folder / "index.html").write_text(index_page(MARKUP, links), encoding="utf-8")
+    return folder
+
+
+@pytest.mark.parametrize("width", [360, 768, 1280])
+@pytest.mark.parametrize("name", ["report.html", "index.html"])
+def test_a_page_stands_alone_fits_and_keeps_names_as_text(pages, browser, name, width):
+    requests, errors = [], []
+    with browser.new_page(viewport={"width": width, "height": 800}) as page:
+        page.on("request", lambda request: requests.append(request.url))
+        page.on("console", lambda message: errors.append(message.text))
+        page.on("pageerror", lambda error: errors.append(error))
+        page.goto((pages / name).as_uri())
+        assert (requests, errors) == ([(pages / name).as_uri()], [])
+        assert page.evaluate(OVERFLOWING) == []
+        assert page.inner_text("h1").startswith(MARKUP)
+        assert page.locator("img, script").count() == 0
+        assert name == "index.html" or page.locator("figure svg").count() >= 7
+    assert (pages / name).stat().st_size < 2_000_000

@@ -1,0 +1,74 @@
+"""The manual: its examples run, its links lead somewhere, and its reference is complete.
+
+Blocks marked `sh` and `python` are run, a page at a time, beside the demo's traces. Those marked
+`shell` need other tools or a terminal, and are not.
+"""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import heavyfit
+from heavyfit.models.files import load_model
+from heavyfit.options import Reading
+from heavyfit.pipelines.study import LinkSpec, Study, load_study
+from heavyfit.pipelines.synthetic import write_demo
+from support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+COMMANDS = [name for name in heavyfit.__all__ if name.islower() and name.isalpha()]
+
+
+def blocks(page, *languages):
+    found = re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+    return [(language, text) for language, text in found if language in languages]
+
+
+@pytest.mark.docs
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "sh", "python")], ids=lambda page: page.name
+)
+def test_the_examples_run(page, tmp_path):
+    write_demo(tmp_path / "demo")
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    python = "\n".join(text for _, text in blocks(page, "python"))
+    shell = "\n".join(text for _, text in blocks(page, "sh"))
+    for command in (["sh", "-ec", shell], [sys.executable, "-c", python]):
+        done = subprocess.run(
+            command, cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_studies_and_models_are_valid(page, tmp_path):
+    for target, _, anchor in re.findall(
+        r"\]\(([^)#:]*)(#([^)]*))?\)", page.read_text(encoding="utf-8")
+    ):
+        linked = page.parent / target if target else page
+        assert linked.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.M)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", text).replace(" ", "-").lower() for text in headings
+            ]
+    for language, text in blocks(page, "toml", "json"):
+        (tmp_path / "example").write_text(text)
+        (load_study if language == "toml" else load_model)(tmp_path / "example")
+
+
+def test_the_reference_names_every_flag_and_key(cli):
+    text = "".join(
+        page.read_text(encoding="utf-8") for page in (ROOT / "docs" / "reference").glob("*.md")
+    )
+    helps = {command: cli(command, "--help").out for command in COMMANDS}
+    assert all(f"Example: heavyfit {command}" in shown for command, shown in helps.items())
+    flags = set(re.findall(r"--[a-z][a-z-]+[a-z](?= )", "".join(helps.values())))
+    assert {f"--{name.replace('_', '-')}" for name in Reading.__annotations__} <= flags
+    assert [flag for flag in flags if flag not in text] == []
+    keys = {*Study.model_fields, *LinkSpec.model_fields} - {"reading", "link"}
+    assert [key for key in keys if f"`{key}`" not in text] == []
