@@ -51,6 +51,8 @@ class Analysis:
     prediction: Prediction
     replay: Replay
     needed_rate: Sizing
+    replayed_rate: float
+    """The rate at which the trace itself meets the target, before any growth."""
     needed_buffer: Sizing
     growth_left: float
     whole_trace: WholeTrace | None
@@ -100,6 +102,7 @@ def assemble(
         prediction=predicted.prediction,
         replay=measured.replay,
         needed_rate=predicted.needed_rate,
+        replayed_rate=measured.needed_rate,
         needed_buffer=predicted.needed_buffer,
         growth_left=predicted.growth_left,
         whole_trace=measured.whole_trace,

@@ -1,5 +1,6 @@
 """The answer in words."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -50,7 +51,7 @@ def answer(predicted: Forecast, measured: Measurement, evidence: Evidence, unit:
         meets_target=meets,
         headline=_headline(link, status, meets, row.lower_bound, unit),
         loss=_loss(predicted, measured),
-        rate=_rate(predicted.needed_rate, link, unit),
+        rate=_rate(predicted, measured, unit),
         buffer=_buffer(predicted.needed_buffer, link, unit),
         growth=_growth(predicted.growth_left, link),
         caveats=tuple(_caveats(predicted, measured, evidence, unit)),
@@ -95,9 +96,10 @@ def _loss(predicted: Forecast, measured: Measurement) -> str:
     return f"{text} {before}: {format_fraction(seen.loss) if seen.loss else 'none'}{periods}."
 
 
-def _rate(need: Sizing, link: Link, unit: Unit) -> str:
+def _rate(predicted: Forecast, measured: Measurement, unit: Unit) -> str:
+    need, link = predicted.needed_rate, predicted.link
     if need.capacity is None:
-        return need.note
+        return need.note + _other_way(predicted.trade_off, unit)
     compared = format_rise(need.capacity / link.capacity)
     same = (
         f"a buffer of {format_time(link.buffer_seconds)}" if link.buffer_seconds else "this buffer"
@@ -108,11 +110,22 @@ def _rate(need: Sizing, link: Link, unit: Unit) -> str:
         if need.port
         else ""
     )
+    seen = measured.needed_rate > 0 and link.growth == 1
+    replayed = f" The replay needs {format_rate(measured.needed_rate, unit)}." if seen else ""
     least = "At least " if need.lower_bound else ""
     return (
         f"{least}{format_rate(need.capacity, unit)} meets the target with {same}: {compared} (90% "
-        f"interval {low} to {high}).{port}"
+        f"interval {low} to {high}).{replayed}{port}"
     )
+
+
+def _other_way(trade_off: tuple[Sizing, ...], unit: Unit) -> str:
+    """The knee of the trade-off, where twice the buffer no longer halves the rate."""
+    pairs = [(row.capacity, row.buffer) for row in trade_off if row.capacity and row.buffer]
+    if not pairs:
+        return ""
+    rate, buffer = min(pairs, key=math.prod)
+    return f" With {format_size(buffer, unit)}, {format_rate(rate, unit)} meets the target."
 
 
 def _buffer(need: Sizing, link: Link, unit: Unit) -> str:
@@ -136,8 +149,8 @@ def _growth(factor: float, link: Link) -> str:
     )
     if factor < 1:
         return (
-            "None. The measured traffic would have to fall by "
-            f"{format_fraction(min(1 - factor, 0.99))}."
+            "The measured traffic would have to fall by "
+            f"{format_fraction(min(1 - factor, 0.99))} to meet the target."
         )
     amount = (
         f"by {format_fraction(factor - 1)}"
@@ -157,6 +170,11 @@ def _caveats(
         found.append(
             f"The buffer is the least that can be judged, as {evidence.least_time_cause}. A real, "
             "smaller one needs more rate."
+        )
+    if link.growth == 1 and measured.needed_rate > 1.01 * (predicted.needed_rate.high or math.inf):
+        found.append(
+            f"The trace itself needs {format_rate(measured.needed_rate, unit)}, which is above the "
+            "model's interval: the model smooths its worst bursts. Plan for the higher rate."
         )
     found += evidence.notes
     if whole := measured.whole_trace:

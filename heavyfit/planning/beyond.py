@@ -17,6 +17,7 @@ from heavyfit.planning.simulated import Simulation
 from heavyfit.queues.overlap import SessionMix, slices
 from heavyfit.simulation.replay import Figure, busy_periods, replay
 from heavyfit.tails.law import VARIANTS, fit_law
+from heavyfit.tails.sample import prepare
 from heavyfit.traces.arrivals import Arrivals
 
 Side = Literal[-1, 0, 1]
@@ -190,7 +191,7 @@ def _peak_tails(
     arrivals: Arrivals, capacity: float, reach: float, seed: int
 ) -> tuple[PeakTail, PeakTail, PeakTail]:
     peaks = np.sort(busy_periods(arrivals, capacity)[:, 2])[-_MOST_PEAKS:]
-    law = fit_law(peaks, seed=seed) if peaks.size else None
+    law = fit_law(peaks, seed=seed) if peaks.size and not prepare(peaks).cap else None
     if law is None or not law.variants:
         guesses = _TOO_FEW if peaks.size < _MANY_PEAKS else _BOUNDED
         found = [(scale * reach, shape) for scale, shape in guesses]
@@ -199,7 +200,9 @@ def _peak_tails(
             (_from(reach, tail, law.values[-1]) for tail in law.variants),
             key=lambda t: _falls_to(t[0], t[1], 2 * reach),
         )
-        found = [ranked[1], ranked[len(ranked) // 2], ranked[-2]]
+        # Only a few peaks lie past the reach, and they cannot rule out that the tail ends there.
+        excess = max(float((peaks[-LEAST_PERIODS:] - reach).mean()), 0.02 * reach)
+        found = [(min(ranked[1][0], excess), 0.0), ranked[len(ranked) // 2], ranked[-2]]
     low, central, high = (
         PeakTail(scale=rounded(scale), shape=round(shape, 4)) for scale, shape in found
     )

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from heavyfit.arrays import Floats, floats
-from heavyfit.models.yardstick import LEAST_PERIODS
 from heavyfit.planning.stationarity import Scope
 from heavyfit.roots import least_meeting
-from heavyfit.simulation.replay import Figure, busy_periods, by_piece, equal_cuts, losses, replay
+from heavyfit.simulation.replay import Figure, busy_periods, by_piece, equal_cuts, losses
 from heavyfit.traces.tables import column
 from heavyfit.traces.trace import Trace
 from heavyfit.traces.windows import name_moment
@@ -42,9 +41,7 @@ def band_factors(trace: Trace, figure: Figure, capacity: float, buffers: Floats)
     return floats(np.exp(_T90 * np.sqrt(np.log1p(variation))))
 
 
-def replayed_rates(
-    trace: Trace, sizes: Sequence[BufferSize], loss: float, *, supported_only: bool
-) -> Floats:
+def replayed_rates(trace: Trace, sizes: Sequence[BufferSize], loss: float) -> Floats:
     """The rate at which the trace meets the loss with each buffer, or NaN."""
     outline, count = trace.outline, len(sizes)
     amount, seconds = floats([[size.amount, size.seconds] for size in sizes]).T
@@ -56,11 +53,7 @@ def replayed_rates(
     found = least_meeting(
         lost, np.full(count, loss), low, low * 1e7, probes=max(16 // count, 1), tolerance=0.01
     )
-    known = np.isfinite(found)
-    if supported_only:
-        rate = np.where(known, found, 1.0)
-        known &= replay(outline, rate, amount + seconds * rate).loss_periods >= LEAST_PERIODS
-    return np.where(known, found, np.nan)
+    return np.where(np.isfinite(found), found, np.nan)
 
 
 def worst_episodes(scope: Scope, capacity: float, *, count: int = 3) -> Sequence[Episode]:

@@ -135,7 +135,7 @@ def look_back(
         return None
     predictor = Predictor(earlier, seed=question.seed)
     [need] = size_rates(predictor, "loss", [(link.target_loss, link.size)])
-    [needed] = replayed_rates(unseen, [link.size], link.target_loss, supported_only=False).tolist()
+    [needed] = replayed_rates(unseen, [link.size], link.target_loss).tolist()
     [replayed] = replay_rows(unseen, floats([link.capacity]), floats([link.buffer]))
     return Hindsight(
         need.capacity,

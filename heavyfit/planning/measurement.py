@@ -4,12 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from heavyfit.arrays import Floats, floats
+from heavyfit.arrays import Floats, Ints, floats
 from heavyfit.planning.comparison import Episode, band_factors, replayed_rates, worst_episodes
 from heavyfit.planning.forecast import Forecast
 from heavyfit.planning.rules import Rule, usual_rules
 from heavyfit.planning.stationarity import Scope
 from heavyfit.progress import working_on
+from heavyfit.simulation.replay import replay
 from heavyfit.simulation.rows import Replay, replay_rows
 from heavyfit.traces.periods import clock_step
 from heavyfit.units import BufferSize
@@ -40,7 +41,10 @@ class Measurement:
     curve: tuple[Replay, ...]
     loss_bands: Floats
     overflow_bands: Floats
+    needed_rate: float
+    """At which the trace itself meets the target, or NaN."""
     trade_off: Floats
+    trade_off_periods: Ints
     rules: tuple[Rule, ...]
     episodes: tuple[Episode, ...]
     whole_trace: WholeTrace | None
@@ -58,13 +62,18 @@ def measure_link(scope: Scope, predicted: Forecast) -> Measurement:
         *((link.capacity, b) for b in buffers),
     ]
     own, *rest = replay_rows(trace, *floats(pairs).T)
-    traded = [BufferSize(row.buffer or 0.0) for row in predicted.trade_off]
+    traded = floats([row.buffer or 0.0 for row in predicted.trade_off])
+    needed = replayed_rates(trace, [link.size, *map(BufferSize, traded)], link.target_loss)
     return Measurement(
         replay=own,
         curve=tuple(rest[len(rules) :]),
         loss_bands=band_factors(trace, "loss", link.capacity, buffers),
         overflow_bands=band_factors(trace, "overflow", link.capacity, buffers),
-        trade_off=replayed_rates(trace, traded, link.target_loss, supported_only=True),
+        needed_rate=float(needed[0]),
+        trade_off=needed[1:],
+        trade_off_periods=replay(
+            trace.outline, np.nan_to_num(needed[1:], nan=1.0), traded
+        ).loss_periods,
         rules=tuple(
             replace(rule, replayed_loss=row.loss) for rule, row in zip(rules, rest, strict=False)
         ),
@@ -77,7 +86,7 @@ def measure_link(scope: Scope, predicted: Forecast) -> Measurement:
 def _whole_trace(scope: Scope, predicted: Forecast) -> WholeTrace:
     link, buffer = predicted.link, floats([predicted.link.buffer])
     [row] = replay_rows(scope.whole, floats([link.capacity]), buffer)
-    needed = replayed_rates(scope.whole, [link.size], link.target_loss, supported_only=False)
+    needed = replayed_rates(scope.whole, [link.size], link.target_loss)
     return WholeTrace(scope.whole.rate, row.loss, float(needed[0]))
 
 

@@ -27,7 +27,7 @@ def offload_section(whole: Traffic, rest: Traffic, link: Link, size: float) -> S
     for part, trace in ((whole, before), (rest, after)):
         rate = size_rates(part.predictor, "loss", [(target, link.size)])[0].capacity
         buffer = size_buffers(part.predictor, "loss", [(target, link.capacity)])[0].buffer
-        seen = float(replayed_rates(trace, [link.size], target, supported_only=False)[0])
+        seen = float(replayed_rates(trace, [link.size], target)[0])
         rates.append("no rate" if rate is None else format_rate(rate, unit))
         buffers.append("no sensible buffer" if buffer is None else format_size(buffer, unit))
         replayed.append(format_rate(seen, unit) if seen > 0 else "no rate")

@@ -31,13 +31,15 @@ from heavyfit.units import (
     format_time,
 )
 
+_FEW = "1 or 2 busy periods"
 _CURVES = {
     "loss": ("Loss against buffer", "Share of the traffic lost"),
     "overflow": ("Overflow against level", "Share of the time above the level"),
 }
 
 
-def curve(analysis: Analysis, figure: Figure) -> Picture:
+def curve(analysis: Analysis, figure: Figure) -> Picture | None:
+    """None if the link is so fast that there is nothing to draw."""
     link, unit, rows = analysis.link, analysis.trace.unit, analysis.forecast.curve
     buffers = floats([row.buffer for row in rows])
     low, best, high = (
@@ -51,6 +53,8 @@ def curve(analysis: Analysis, figure: Figure) -> Picture:
     )
     factor = getattr(analysis.measurement, f"{figure}_bands")
     floor = min(link.target_loss, seen[supported & (seen > 0)].min(initial=1.0)) / 100
+    if max(high.max(), seen.max()) < floor:
+        return None
     title, label = _CURVES[figure]
 
     def draw(axes: Axes) -> None:
@@ -75,7 +79,7 @@ def curve(analysis: Analysis, figure: Figure) -> Picture:
                 "o",
                 color=ORANGE,
                 mfc="white",
-                label="1 or 2 busy periods",
+                label=_FEW,
             )
         if np.isfinite(asymptote).any():
             axes.plot(buffers, asymptote.clip(floor / 10), "--", color=GREEN, label="asymptote")
@@ -131,21 +135,22 @@ def trade_off(analysis: Analysis) -> Picture | None:
     )
     if not (known := np.isfinite(best)).any():
         return None
-    replayed = analysis.measurement.trade_off
+    replayed = analysis.measurement.trade_off * (1 if link.growth == 1 else np.nan)
+    supported = analysis.measurement.trade_off_periods >= LEAST_PERIODS
 
     def draw(axes: Axes) -> None:
-        top = max(best[known].max() * 2, link.capacity * 1.2)
+        drawn = np.concatenate([best, replayed, [link.capacity]])
+        top = 1.1 * max(
+            np.nanmax(drawn),
+            min(2 * best[known].max(), np.nan_to_num(high[known], nan=np.inf).max()),
+        )
         axes.set(
-            xscale="log",
-            yscale="log",
-            ylim=(
-                min(low[known].min(), link.capacity) / 1.1,
-                min(top, max(np.nan_to_num(high[known], nan=top).max(), link.capacity) * 1.1),
-            ),
+            xscale="log", yscale="log", ylim=(min(low[known].min(), np.nanmin(drawn)) / 1.1, top)
         )
         band(axes, buffers, low, best, np.nan_to_num(high, nan=top))
-        if link.growth == 1 and np.isfinite(replayed).any():
-            axes.plot(buffers, replayed, "o", color=ORANGE, label="replayed")
+        for shown, face, label in ((supported, ORANGE, "replayed"), (~supported, "white", _FEW)):
+            if np.isfinite(replayed[shown]).any():
+                axes.plot(buffers[shown], replayed[shown], "o", color=ORANGE, mfc=face, label=label)
         axes.plot(
             max(link.buffer, buffers[0]),
             link.capacity,

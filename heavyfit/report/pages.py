@@ -41,6 +41,7 @@ def analysis_page(analysis: Analysis, *, title: str | None = None) -> str:
         a=analysis,
         title=title or analysis.trace.name,
         unit=analysis.trace.unit,
+        idle=pictures[0] is None,
         pictures=[picture for picture in pictures if picture],
         tail_pictures=tail_figures(tail, analysis.trace.unit) if tail else [],
         sections=[(section, _pictures(section)) for section in analysis.sections],

@@ -67,6 +67,16 @@ class TailDraws:
     shape: Floats
     bend: Floats
 
+    def mixed(self, other: "TailDraws", *, one_in: int) -> "TailDraws":
+        """These draws, with one in so many taken from the other."""
+        theirs = np.arange(self.shape.size) % one_in == 0
+        return TailDraws(
+            **{
+                name: np.where(theirs, getattr(other, name), mine)
+                for name, mine in vars(self).items()
+            }
+        )
+
     def flatness(self, x: float) -> Floats:
         """One over the log-log slope at x. It is 0 past the end of a bounded tail."""
         return np.maximum(

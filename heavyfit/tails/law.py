@@ -13,8 +13,8 @@ MOSTLY_CAPPED = 0.25
 """With more than this share of the values in a pile, the tail cannot be seen."""
 SURELY_LIGHT = 0.1
 _TAIL_POWER, _ALWAYS_USED = 0.7, 500
-"""A heavy tail rests on the largest n^0.7 values at most. Deeper down, a slight misfit that no
-test sees gives a narrow interval around the wrong far tail (docs/tails.md).
+"""Two thirds of a heavy law's draws rest on the largest n^0.7 values alone. Deeper down, a slight
+misfit that no test sees gives a narrow interval around the wrong far tail.
 """
 _CELLS = 48
 _MOST_SHAPE = 0.9  # beyond it the mean would come from values that nobody has seen
@@ -53,7 +53,7 @@ def chance_heavy(sample: Sample, draws: TailDraws) -> float:
 def splice(sample: Sample, draws: TailDraws, rng: np.random.Generator) -> Spliced:
     most = max(sample.size**_TAIL_POWER, _ALWAYS_USED)
     if sample.size > most and chance_heavy(sample, draws) > SURELY_LIGHT:
-        draws = draw_tails(sample, rng, most=most) or draws
+        draws = (draw_tails(sample, rng, most=most) or draws).mixed(draws, one_in=3)
     level = _joint(sample, draws)
     completed = np.concatenate([np.zeros(sample.zeros), _completed(sample)])
     body = completed[completed < level]

@@ -146,7 +146,7 @@ def _picture(sample: Sample, hill: HillPlot, law: Spliced) -> TailPicture:
 def _why_no_fit(sample: Sample) -> str:
     if sample.size < _LEAST_VALUES:
         return f"Only {sample.size} positive values: a tail needs at least {_LEAST_VALUES}."
-    if sample.cap and not shows_tail(sample):
+    if sample.cap and not shows_tail(sample) and np.unique(sample.values).size > 2:
         return (
             "The values stop at a limit. It hides any tail, or else it is a real bound like an MTU."
         )

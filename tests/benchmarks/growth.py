@@ -22,9 +22,7 @@ if __name__ == "__main__":
         sys.exit()
     logging.disable()
     frame = pd.read_parquet(path)
-    needed = replayed_rates(
-        open_trace(frame), [BufferSize(b) for b in BUFFERS], LOSS, supported_only=False
-    )
+    needed = replayed_rates(open_trace(frame), [BufferSize(b) for b in BUFFERS], LOSS)
     inside, ratios = [], []
     for seed in range(DRAWS):
         model = heavyfit.fit(frame.sample(frac=0.5, random_state=seed), window="all")

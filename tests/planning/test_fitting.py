@@ -181,3 +181,12 @@ def test_the_usual_rules_on_traffic_that_suits_them(rng):
     load = 1e5 / poisson
     assert (1 - load) * load**20 / (1 - load**21) == pytest.approx(1e-3, rel=0.05)
     assert gaussian == pytest.approx(1e5 * (1 + np.sqrt(2 * np.log(1e3) / 10)), rel=0.01)
+
+
+def test_packets_that_stop_at_an_mtu_give_no_heavy_tail_on_a_fast_link(rng):
+    frame = traffic.bursty_packets(rng, 8000)
+    frame["time"] += 1e-4 * np.arange(len(frame))
+    frame["bytes"] = (40 * (1 + rng.pareto(0.7, len(frame)))).clip(max=1500).round()
+    model = heavyfit.fit(frame, model="multiscale")
+    assert [tail.shape for tail in model.evidence.reach[0].tails] == [0, 0, 0]
+    assert heavyfit.size(model, target_loss=1e-3, buffer="50ms")[0].capacity
