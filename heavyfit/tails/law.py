@@ -13,9 +13,6 @@ MOSTLY_CAPPED = 0.25
 """With more than this share of the values in a pile, the tail cannot be seen."""
 SURELY_LIGHT = 0.1
 _TAIL_POWER, _ALWAYS_USED = 0.7, 500
-"""Two thirds of a heavy law's draws rest on the largest n^0.7 values alone. Deeper down, a slight
-misfit that no test sees gives a narrow interval around the wrong far tail.
-"""
 _CELLS = 48
 _MOST_SHAPE = 0.9  # beyond it the mean would come from values that nobody has seen
 
@@ -33,7 +30,7 @@ def fit_law(values: ArrayLike, *, censored: ArrayLike | None = None, seed: int =
         usable = np.sort(usable[usable >= 0])
         points, chances = _body(usable, usable.size)
         return Spliced(values=points, chances=chances)
-    return splice(sample, draws, rng)
+    return splice(sample, draws, top_draws(sample, draws, rng), rng)
 
 
 def shows_tail(sample: Sample) -> bool:
@@ -50,10 +47,19 @@ def chance_heavy(sample: Sample, draws: TailDraws) -> float:
     return float(np.mean(draws.flatness(far_level(sample)) > 1 / LIGHT_INDEX))
 
 
-def splice(sample: Sample, draws: TailDraws, rng: np.random.Generator) -> Spliced:
+def top_draws(sample: Sample, draws: TailDraws, rng: np.random.Generator) -> TailDraws:
+    """A heavy tail fitted again, to the largest n^0.7 values alone.
+
+    Deeper down, a slight misfit that no test sees gives a narrow interval around the wrong tail.
+    """
     most = max(sample.size**_TAIL_POWER, _ALWAYS_USED)
-    if sample.size > most and chance_heavy(sample, draws) > SURELY_LIGHT:
-        draws = (draw_tails(sample, rng, most=most) or draws).mixed(draws, one_in=3)
+    if sample.size <= most or chance_heavy(sample, draws) <= SURELY_LIGHT:
+        return draws
+    return draw_tails(sample, rng, most=most) or draws
+
+
+def splice(sample: Sample, whole: TailDraws, top: TailDraws, rng: np.random.Generator) -> Spliced:
+    draws = top.mixed(whole, one_in=3)  # predictions hang on the far end
     level = _joint(sample, draws)
     completed = np.concatenate([np.zeros(sample.zeros), _completed(sample)])
     body = completed[completed < level]

@@ -13,7 +13,7 @@ from heavyfit.tails import clauset
 from heavyfit.tails.averaging import LEAST_TAIL, TailDraws, draw_tails
 from heavyfit.tails.hill import HillPlot, hill_plot
 from heavyfit.tails.hurst import Hurst
-from heavyfit.tails.law import SURELY_LIGHT, chance_heavy, far_level, shows_tail, splice
+from heavyfit.tails.law import SURELY_LIGHT, chance_heavy, far_level, shows_tail, splice, top_draws
 from heavyfit.tails.sample import Sample, prepare
 from heavyfit.units import format_fraction
 
@@ -84,6 +84,8 @@ def fit_tail(
     if draws is None:
         return replace(unclear, note=" ".join([_why_no_fit(sample), *_treatment(sample)]))
 
+    whole, top = draws, top_draws(sample, draws, rng)
+    draws = whole.mixed(top, one_in=8)
     flatness = draws.flatness(far_level(sample))
     low, high = map(_index, np.quantile(flatness, [0.95, 0.05]))
     alpha = _index(float(flatness.mean()))
@@ -105,7 +107,7 @@ def fit_tail(
         fit_p=clauset.goodness_of_fit(sample, rng),
         comparisons=clauset.compare(sample, power_threshold) if power_threshold else (),
         implied_hurst=(3 - alpha) / 2 if verdict == "heavy" and alpha and 1 < alpha < 2 else None,
-        picture=_picture(sample, hill, splice(sample, draws, rng)),
+        picture=_picture(sample, hill, splice(sample, whole, top, rng)),
     )
     return replace(fit, note=" ".join([*_meaning(fit), *_treatment(sample)]))
 
