@@ -17,47 +17,9 @@ ROWS = 11
 
 
 @compiled
-def _empty(gap: float) -> float:
+def ending_backlog(gap: float) -> float:
     """The backlog at which a busy period ends. In no time none does, even with a buffer of 0."""
     return 0.0 if gap > 0 else -1.0
-
-
-@compiled
-def run_packets(gap: Floats, jump: Floats, state: Floats, first: int) -> None:
-    """Advance the lanes from `first` through arrivals with jumps alone, without a division."""
-    rate, limit = load(state[RATE], first), load(state[BUFFER], first)
-    slowness = 1.0 / rate
-    backlog, lost = load(state[BACKLOG], first), load(state[LOST], first)
-    losses, losing = load(state[LOSSES], first), load(state[LOSING], first)
-    squares = 0.0 * rate
-    for i in range(gap.size):
-        offered = backlog + jump[i]
-        start = min(offered, limit)
-        backlog = max(start - rate * gap[i], 0.0)
-        lost += offered - start
-        squares += (start - backlog) * (start + backlog)
-        marked = if_above(offered, limit, 1.0, losing)
-        losses += marked - losing
-        losing = if_above(backlog, _empty(gap[i]), marked, 0.0)
-    store(state[BACKLOG], first, backlog)
-    store(state[LOST], first, lost)
-    store(state[AREA], first, load(state[AREA], first) + squares * slowness)
-    store(state[LOSSES], first, losses)
-    store(state[LOSING], first, losing)
-
-    backlog, above = load(state[UNLIMITED], first), 0.0 * rate
-    crossings, crossed = load(state[CROSSINGS], first), load(state[CROSSED], first)
-    for i in range(gap.size):
-        start, served = backlog + jump[i], rate * gap[i]
-        backlog = max(start - served, 0.0)
-        above += min(max(start - limit, 0.0), served)
-        marked = if_above(start, limit, 1.0, crossed)
-        crossings += marked - crossed
-        crossed = if_above(backlog, 0.0, marked, 0.0)
-    store(state[UNLIMITED], first, backlog)
-    store(state[ABOVE], first, load(state[ABOVE], first) + above * slowness)
-    store(state[CROSSINGS], first, crossings)
-    store(state[CROSSED], first, crossed)
 
 
 @compiled
@@ -83,7 +45,7 @@ def run_fluid(gap: Floats, jump: Floats, flow: Floats, state: Floats, first: int
         area += max(fall, 0.0 - fall) * slowness * fall + 2.0 * gap[i] * backlog
         marked = if_above(spilt, 0.0, 1.0, losing)
         losses += marked - losing
-        losing = if_above(reached, _empty(gap[i]), marked, 0.0)
+        losing = if_above(reached, ending_backlog(gap[i]), marked, 0.0)
 
         start = unlimited + jump[i]
         unlimited = max(start + change, 0.0)

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from heavyfit.arrays import Floats, Ints, floats
 from heavyfit.simulation import kernels
 from heavyfit.simulation.lanes import WIDTH
-from heavyfit.threads import in_parallel
+from heavyfit.simulation.packets import run_packets
+from heavyfit.threads import CORES, in_parallel
 from heavyfit.traces.arrivals import Arrivals
 
 Figure = Literal["loss", "overflow"]
@@ -53,22 +54,32 @@ class Queues:
         pieces = [slice(*ends) for ends in pairwise([0, *([] if cuts is None else cuts), None])]
         states = np.empty((len(pieces), *self.state.shape))
 
-        def advance(first: int) -> None:
+        def advance(lanes: Ints) -> None:
+            own = self.state if has_flow else self.state[:, lanes].copy()
             for piece, state in zip(pieces, states, strict=True):
-                if losses_only:
-                    kernels.run_losses(gap[piece], jump[piece], flow[piece], self.state, first)
-                elif has_flow:
-                    kernels.run_fluid(gap[piece], jump[piece], flow[piece], self.state, first)
+                if not has_flow:
+                    run_packets(gap[piece], jump[piece], own)
+                    self.state[:, lanes] = own
                 else:
-                    kernels.run_packets(gap[piece], jump[piece], self.state, first)
-                state[:, first : first + WIDTH] = self.state[:, first : first + WIDTH]
+                    run = kernels.run_losses if losses_only else kernels.run_fluid
+                    run(gap[piece], jump[piece], flow[piece], own, int(lanes[0]))
+                state[:, lanes] = self.state[:, lanes]
 
-        groups = range(0, self.count, WIDTH)
-        if len(arrivals) * self.count >= _WORTH_THREADS:
+        lanes = np.arange(self.count)
+        threads = (
+            min(CORES, -(-self.count // WIDTH))
+            if len(arrivals) * self.count >= _WORTH_THREADS
+            else 1
+        )
+        if has_flow:
+            groups = [lanes[first : first + WIDTH] for first in range(0, self.count, WIDTH)]
+        else:  # dealt out in turn, as neighbours cost about the same
+            groups = [lanes[first::threads] for first in range(threads)]
+        if threads > 1:
             in_parallel(advance, groups)
         else:
-            for first in groups:
-                advance(first)
+            for group in groups:
+                advance(group)
         self.volume += arrivals.volume
         self.span += arrivals.span
         return states[:, :, : self.count]

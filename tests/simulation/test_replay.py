@@ -8,7 +8,7 @@ import heavyfit
 from heavyfit.simulation.replay import busy_periods, by_piece, equal_cuts, losses, replay
 from heavyfit.traces.arrivals import Arrivals
 from support import shared
-from support.traffic import random_arrivals
+from support.traffic import bursty_packets, random_arrivals
 
 
 def in_small_steps(arrivals, capacity, buffer, parts=2000):
@@ -94,3 +94,18 @@ def test_against_the_independent_replay_on_measured_traces(name):
         assert row.loss_periods == periods
         assert row.overflow == pytest.approx(peer.overflow(*link), rel=1e-6)
         assert row.mean_backlog == pytest.approx(peer.mean_backlog(*link), rel=1e-6)
+
+
+def test_the_shortcuts_for_packets_change_nothing(rng):
+    """The general loop steps every lane through every packet, and a trace of flow selects it."""
+    frame = bursty_packets(rng)
+    gap = np.diff(frame.time.round(4), append=frame.time.max() + 1)
+    packets = Arrivals(gap, frame.bytes.to_numpy(float), np.zeros(gap.size))
+    stepped = Arrivals(gap, packets.jump, np.append(packets.flow[1:], 1e-9))
+    links = (
+        packets.rate * np.geomspace(0.8, 6, 19)[:, None],
+        np.append(0, np.geomspace(1e3, 1e8, 14)),
+    )
+    quick, plain = replay(packets, *links), replay(stepped, *links)
+    for name, values in vars(plain).items():
+        assert getattr(quick, name) == pytest.approx(values, rel=1e-9, abs=1e-12), name
