@@ -30,14 +30,14 @@ def exponential(assumption: str, values: Floats) -> Check:
 
 def independent(assumption: str, values: Floats) -> Check:
     """Ljung and Box's test on the ranks, and the variance of long blocks for slow dependence."""
-    from statsmodels.tsa.stattools import acf
+    from statsmodels.tsa.stattools import acf, q_stat
 
     if values.size < _LEAST_VALUES:
         return Check(assumption=assumption, holds=False, finding="too few values to test")
     ranks = _scores(values[:_MOST_VALUES])
     if not ranks.any():
         return Check(assumption=assumption, holds=True, finding="every value is the same")
-    p = float(acf(ranks, nlags=10, fft=True, qstat=True)[2][-1])
+    p = float(q_stat(acf(ranks, nlags=10, fft=True)[1:], ranks.size)[1][-1])
     neighbours = float(np.mean(ranks[1:] * ranks[:-1]))
     holds, widest = p > _LEVEL or abs(neighbours) < 0.02, 1.0
     for blocks in (10, 100, 1000):

@@ -81,11 +81,16 @@ class Multiscale(Model):
 def fit_multiscale(
     target: Target, *, seed: int, cycles: tuple[Cycle, ...] = (), effort: Effort = "full"
 ) -> Multiscale:
-    """A chain is fitted under each cycle, and the one that comes nearest to the trace is kept."""
-    fitted = [
-        _fit_under(cycle, target, effort, np.random.default_rng(seed)) for cycle in cycles or [None]
-    ]
-    return min(fitted, key=lambda pair: pair[1])[0]
+    """Of several cycles, the one is taken under which a roughly tuned chain comes nearest."""
+
+    def fit(cycle: Cycle | None, effort: Effort) -> tuple[Multiscale, float]:
+        return _fit_under(cycle, target, effort, np.random.default_rng(seed))
+
+    if len(cycles) < 2:
+        return fit(cycles[0] if cycles else None, effort)[0]
+    rough: Effort = "some" if effort == "full" else effort
+    best, _ = min((fit(cycle, rough) for cycle in cycles), key=lambda pair: pair[1])
+    return best if rough == effort else fit(best.cycle, effort)[0]
 
 
 def _fit_under(

@@ -18,11 +18,13 @@ from numpy.polynomial import legendre
 from heavyfit.arrays import Complexes, Floats
 from heavyfit.laws import Law
 from heavyfit.queues.inversion import PANEL_NODES, PANEL_WEIGHTS, Contour, panel_edges, panel_rule
+from heavyfit.threads import in_parallel
 
 _FROM_NODES = np.linalg.inv(legendre.legvander(2 * PANEL_NODES - 1, PANEL_NODES.size - 1))
 _RUNNING = legendre.legval(2 * PANEL_NODES - 1, legendre.legint(_FROM_NODES, lbnd=-1)) / 2
 """Values at a panel's nodes, times this, give the integrals from its start to each node."""
 _MOST_PANELS = 400
+_POINTS_AT_ONCE = 21
 
 
 def transforms(contour: Contour, arrival_rate: float, duration: Law, capacity: float) -> Complexes:
@@ -34,32 +36,43 @@ def transforms(contour: Contour, arrival_rate: float, duration: Law, capacity: f
     edges, near = _edges(contour, k - s, duration.mean)
     time, weights = panel_rule(edges)
     widths, survival = np.diff(edges)[:, None], duration.survival(time)
-    column = s[:, None, None]
 
     # Past the near panels exp(-s t) has died out, and phi is smooth.
     far_phi = _smooth_phi(contour, duration, np.append(edges[near], time[near:]))
-    less_one = np.expm1(-column * time[:near])
-    damping = np.exp(-column * time[:near])
-    reversed_integral = _running((damping * survival[:near])[:, ::-1, ::-1], widths[:near][::-1])
-    damped_phi = (
-        reversed_integral[:, ::-1, ::-1] + (np.exp(-s * edges[near]) * far_phi[:, 0])[:, None, None]
-    )
-    phi = np.concatenate(
-        [damped_phi / damping, far_phi[:, 1:].reshape(s.size, -1, PANEL_NODES.size)], axis=1
-    )
-
-    slope_h = np.zeros_like(phi)
-    slope_h[:, :near] = lam * column * damped_phi
-    slope_psi = slope_h + lam * survival
-    slope_psi[:, :near] = slope_h[:, :near] - lam * survival[:near] * less_one
-    drift = (k - s)[:, None, None] * time
-    h_less_one = lam * s * (weights * np.exp(drift + _running(slope_h, widths)) * phi).sum((1, 2))
-
-    grown = np.expm1(drift + _running(slope_psi, widths))
     idle = np.exp(lam * duration.excess(time))
-    g_less_one = -lam * (weights * idle * (survival * grown - (grown + 1) * column * phi)).sum(
-        (1, 2)
-    )
+
+    def integrals(rows: slice) -> Complexes:
+        column = s[rows, None, None]
+        less_one, damping = _decays(s[rows], time[:near])
+        reversed_integral = _running(
+            (damping * survival[:near])[:, ::-1, ::-1], widths[:near][::-1]
+        )
+        damped_phi = (
+            reversed_integral[:, ::-1, ::-1]
+            + (np.exp(-s[rows] * edges[near]) * far_phi[rows, 0])[:, None, None]
+        )
+        phi = np.concatenate(
+            [damped_phi / damping, far_phi[rows, 1:].reshape(len(column), -1, PANEL_NODES.size)],
+            axis=1,
+        )
+
+        slope_h = np.zeros_like(phi)
+        slope_h[:, :near] = lam * column * damped_phi
+        slope_psi = slope_h + lam * survival
+        slope_psi[:, :near] = slope_h[:, :near] - lam * survival[:near] * less_one
+        drift = (k - s)[rows, None, None] * time
+        h_less_one = (
+            lam * s[rows] * (weights * np.exp(drift + _running(slope_h, widths)) * phi).sum((1, 2))
+        )
+
+        grown = np.expm1(drift + _running(slope_psi, widths))
+        g_less_one = -lam * (weights * idle * (survival * grown - (grown + 1) * column * phi)).sum(
+            (1, 2)
+        )
+        return np.stack([g_less_one, h_less_one])
+
+    blocks = [slice(first, first + _POINTS_AT_ONCE) for first in range(0, s.size, _POINTS_AT_ONCE)]
+    g_less_one, h_less_one = np.hstack(in_parallel(integrals, blocks))
     g_less_one += math.expm1(lam * float(duration.excess(edges[-1])))
 
     waiting, overflow = (
@@ -67,6 +80,17 @@ def transforms(contour: Contour, arrival_rate: float, duration: Law, capacity: f
     )
     rise = (capacity - k / (s * math.exp(-mean_rate) * (1 + g_less_one))) / lam
     return np.stack([waiting, overflow, overflow / s, rise])
+
+
+def _decays(s: Complexes, time: Floats) -> tuple[Complexes, Complexes]:
+    """exp(-s t) - 1 and exp(-s t), by products, as the points s are evenly spaced."""
+    step = np.expm1(-(s[-1] - s[0]) / max(s.size - 1, 1) * time)
+    less_one, whole = [np.expm1(-s[0] * time)], [np.exp(-s[0] * time)]
+    for _ in s[1:]:
+        change = whole[-1] * step
+        less_one.append(less_one[-1] + change)
+        whole.append(whole[-1] + change)
+    return np.array(less_one), np.array(whole)
 
 
 def _edges(contour: Contour, exponent: Complexes, mean: float) -> tuple[Floats, int]:
