@@ -6,8 +6,10 @@ Blocks marked `sh` and `python` are run, a page at a time, beside the demo's tra
 
 import os
 import re
+import shutil
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -72,3 +74,20 @@ def test_the_reference_names_every_flag_and_key(cli):
     assert [flag for flag in flags if flag not in text] == []
     keys = {*Study.model_fields, *LinkSpec.model_fields} - {"reading", "link"}
     assert [key for key in keys if f"`{key}`" not in text] == []
+
+
+@pytest.mark.docs
+def test_a_wheel_holds_every_file_of_the_package(tmp_path):
+    expected = set()
+    for folder, inside in (("heavyfit", "heavyfit"), ("pipelines", "heavyfit/pipelines")):
+        copy = shutil.copytree(
+            ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("__pycache__")
+        )
+        expected |= {f"{inside}/{path.relative_to(copy).as_posix()}" for path in copy.rglob("*.*")}
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, tmp_path)
+    subprocess.run(
+        [sys.executable, "-m", "build", "--wheel"], cwd=tmp_path, check=True, capture_output=True
+    )
+    with zipfile.ZipFile(next(tmp_path.glob("dist/*.whl"))) as wheel:
+        assert expected - set(wheel.namelist()) == set()
