@@ -115,7 +115,7 @@ def _rate(predicted: Forecast, measured: Measurement, unit: Unit) -> str:
     least = "At least " if need.lower_bound else ""
     return (
         f"{least}{format_rate(need.capacity, unit)} meets the target with {same}: {compared} (90% "
-        f"interval {low} to {high}).{replayed}{port}"
+        f"interval {low} to {high}).{port}{replayed}"
     )
 
 

@@ -28,6 +28,7 @@ _SIMULATED_PERIODS = 100
 _MOST_PEAKS = 20_000
 _HEAVIEST = 0.9
 _MANY_PEAKS = 100
+_ABOVE_A_PILE = 1.1
 # Low, central and high (scale over reach, shape) where no tail can be fitted: because the peaks
 # are too few, or because many stop at one limit, such as the largest packet.
 _TOO_FEW = ((0.1, 0.0), (0.3, 0.3), (1.0, 0.6))
@@ -191,9 +192,12 @@ def _peak_tails(
     arrivals: Arrivals, capacity: float, reach: float, seed: int
 ) -> tuple[PeakTail, PeakTail, PeakTail]:
     peaks = np.sort(busy_periods(arrivals, capacity)[:, 2])[-_MOST_PEAKS:]
-    law = fit_law(peaks, seed=seed) if peaks.size and not prepare(peaks).cap else None
+    # Lone packets of one size pile up. They are no limit where other peaks lie well above them.
+    while (cap := prepare(peaks).cap) and peaks[-1] > _ABOVE_A_PILE * cap.limit:
+        peaks = peaks[peaks > _ABOVE_A_PILE * cap.limit]
+    law = fit_law(peaks, seed=seed) if peaks.size and not cap else None
     if law is None or not law.variants:
-        guesses = _TOO_FEW if peaks.size < _MANY_PEAKS else _BOUNDED
+        guesses = _BOUNDED if cap or peaks.size >= _MANY_PEAKS else _TOO_FEW
         found = [(scale * reach, shape) for scale, shape in guesses]
     else:
         ranked = sorted(

@@ -8,8 +8,10 @@ import heavyfit
 from heavyfit.models.cycle import find_cycles
 from heavyfit.models.files import load_model
 from heavyfit.models.yardstick import Target
+from heavyfit.planning.beyond import measure_reach
 from heavyfit.planning.rules import usual_rules
 from heavyfit.planning.stationarity import select
+from heavyfit.traces.arrivals import Arrivals
 from heavyfit.traces.reading import open_trace
 from support import traffic
 
@@ -190,3 +192,10 @@ def test_packets_that_stop_at_an_mtu_give_no_heavy_tail_on_a_fast_link(rng):
     model = heavyfit.fit(frame, model="multiscale")
     assert [tail.shape for tail in model.evidence.reach[0].tails] == [0, 0, 0]
     assert heavyfit.size(model, target_loss=1e-3, buffer="50ms")[0].capacity
+
+
+def test_a_pile_of_lone_packets_does_not_hide_the_tail_of_the_bursts(rng):
+    packets = np.where(rng.random(20_000) < 0.97, 1, 2 * (1 + rng.pareto(1.5, 20_000))).round()
+    peaks = Arrivals(np.ones(packets.size), 1500 * packets, np.zeros(packets.size))
+    _, central, _ = measure_reach(peaks, 1500, seed=0)[0].tails
+    assert central.shape == pytest.approx(1 / 1.5, abs=0.2)
