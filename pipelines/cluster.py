@@ -29,6 +29,7 @@ def dask_runner(address: str) -> Iterator[Any]:
             "extra."
         ) from None
 
+    logging.getLogger("distributed").setLevel(logging.ERROR)  # or Prefect's handler shows it all
     with ExitStack() as stack:
         if address == "local":
             cluster = LocalCluster(

@@ -53,10 +53,6 @@ class Layout:
         return bool(self.duration or self.end)
 
     @property
-    def has_directions(self) -> bool:
-        return bool(self.reverse or self.forward_part or self.reverse_part)
-
-    @property
     def is_counter(self) -> bool:
         return plain_name(self.size or "") in COUNTERS.split()
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
 
 from heavyfit.laws import Exponential, Lognormal, Lomax, Pareto, Uniform, Weibull
 from heavyfit.queues.dam import Dam
@@ -245,3 +246,9 @@ def test_the_overlap_bounds_are_bounds_with_the_right_decay():
 def test_outside_its_conditions_a_formula_gives_only_the_reason(value, reason):
     assert value().number is None
     assert reason in value().note
+
+
+def test_the_activity_period_s_excess_is_the_integral_of_its_tail():
+    queue = SessionsQueue(0.3, 1, Lomax(alpha=2.5, scale=1), 1)
+    integral, _ = quad(lambda time: float(queue.asymptotic_activity_tail(time)), 20, np.inf)
+    assert float(queue.asymptotic_activity_excess(20)) == pytest.approx(integral)
