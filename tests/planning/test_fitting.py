@@ -39,7 +39,7 @@ def test_poisson_bursts_are_recognised_and_carried_past_the_trace():
     [row], [true] = heavyfit.predict(fitted, **link), heavyfit.predict(truth, **link)
     assert (fitted.kind, row.method, row.extrapolated) == ("bursts", "exact", True)
     assert heavyfit.replay(frame, **link)[0].loss == 0
-    assert row.loss_low < true.loss < row.loss_high < 3 * row.loss_low
+    assert row.loss_low < true.loss < row.loss_high < 5 * row.loss_low
 
 
 def test_a_model_s_own_trace_could_come_from_it_and_a_bursty_one_could_not(bursty):

@@ -31,6 +31,8 @@ def started(folder, *words, program=("-m", "heavyfit"), **environment):
             env=os.environ | environment,
             stdout=log,
             stderr=log,
+            # A shell has its background jobs ignore Ctrl-C, and their children would too.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         ) as process,
     ):
         try:
