@@ -75,6 +75,11 @@ class Law(Stored):
         beyond = self.excess(x[-1]) * x[-1] / (alpha - 2) if alpha else 0.0
         return 2 * float(np.trapezoid(self.excess(x) * x, dx=step) + beyond)
 
+    @property
+    def has_atoms(self) -> bool:
+        """Whether some single value may have a chance above 0."""
+        return False
+
     def residual(self, x: ArrayLike) -> Floats:
         """P(Xe > x), where Xe is what remains of an X that is met at a random instant."""
         return self.excess(x) / self.mean

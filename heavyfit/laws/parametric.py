@@ -146,8 +146,12 @@ class Uniform(Law):
             raise ValueError(f"low must not exceed high, got {self.low:g} and {self.high:g}")
         return self
 
+    @property
+    def has_atoms(self) -> bool:
+        return self.low == self.high
+
     def survival(self, x: ArrayLike) -> Floats:
-        if self.low == self.high:
+        if self.has_atoms:
             return floats(floats(x) < self.high)
         return floats(np.clip((self.high - floats(x)) / (self.high - self.low), 0, 1))
 

@@ -92,6 +92,10 @@ class Spliced(Law):
             return None
         return 1 / self.tail.shape
 
+    @property
+    def has_atoms(self) -> bool:
+        return True
+
     def survival(self, x: ArrayLike) -> Floats:
         x = floats(x)
         values, chances, _ = self._body

@@ -91,7 +91,8 @@ class Dam:
         """The chance that a burst loses a part."""
         if buffer == 0:
             return Value(float(self.size.survival(0.0)), "exact", "nothing fits")
-        if not self.poisson:
+        # This transform is of the survival itself, whose jumps the quadrature cannot follow.
+        if not self.poisson or self.size.has_atoms:
             return self._on_lattice("cut", 0.0, buffer)
 
         def density_and_law(contour: Contour) -> Complexes:
