@@ -67,7 +67,7 @@ class QueueTail:
     def basis(self, level: float) -> tuple[Method, bool]:
         """The method, and whether the value is extrapolated."""
         if self.exact:
-            return "exact", level > self.alone.reach
+            return "exact", bool(level > self.alone.reach)
         if self.simulated is None:
             basis = self.alone.predictor.basis(self.alone.capacity, level)
             return basis.method, basis.extrapolated

@@ -116,7 +116,7 @@ class Predictor:
                 and size < self.evidence.mean_rate * self.evidence.span / 20
             )
             reach = float(reach_at(self.evidence, floats(self.mean_rate / capacity)))
-            unseen = not overloaded and size > reach
+            unseen = bool(not overloaded and size > reach)
         exact = self._exact("loss", rate[0], size)
         if self._is_chain and unseen and self.mean_rate < capacity:
             return Basis(
